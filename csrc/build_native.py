@@ -1,0 +1,27 @@
+"""Compiles csrc/ into `phonate._native`. Each header in include/ is also its cffi declaration."""
+
+import re
+from pathlib import Path
+
+from cffi import FFI
+
+HEADERS = sorted(Path("csrc/include").glob("*.h"))
+SOURCES = sorted([*Path("csrc/kernel").glob("*.c"), *Path("csrc/wire").glob("*.c")])
+
+
+def declarations(header: Path) -> str:
+    """The header less its preprocessor lines, of which cffi reads only integer constants."""
+    return re.sub(r"^#(?!define \w+ \d+\b).*$", "", header.read_text(), flags=re.MULTILINE)
+
+
+builder = FFI()
+for header in HEADERS:
+    builder.cdef(declarations(header))
+builder.set_source(
+    "phonate._native",
+    "".join(f'#include "{header.name}"\n' for header in HEADERS),
+    sources=[str(source) for source in SOURCES],
+    depends=[str(header) for header in Path("csrc").rglob("*.h")],
+    include_dirs=["csrc/include"],
+    extra_compile_args=["-std=c11", "-O3"],
+)

@@ -1,0 +1,1 @@
+"""Simulated amplifiers and sessions, and the hardware-in-the-loop kit."""

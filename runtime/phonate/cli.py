@@ -1,0 +1,60 @@
+"""The `phonate` command. Subcommands come from entry points and load only when called."""
+
+import sys
+from importlib.metadata import entry_points
+
+import click
+
+from phonate.console import note
+from phonate.errors import PhonateError
+
+EXTRA_OF_MODULE = {
+    **dict.fromkeys(
+        ["joblib", "matplotlib", "mne", "onnx", "scipy", "skl2onnx", "sklearn", "threadpoolctl"],
+        "train",
+    ),
+    "torch": "cnn",
+    "distributed": "dask",
+    "brainflow": "brainflow",
+    "pylsl": "lsl",
+    "neo": "micromed",
+    "h5py": "nwb",
+    "pyxdf": "xdf",
+}
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(entry_points(group="phonate.commands").names)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        found = entry_points(group="phonate.commands", name=cmd_name)
+        return found[cmd_name].load() if found else None
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="phonate")
+def phonate() -> None:
+    """Train speech decoders and run them on an amplifier's stream, one decision every 10 ms.
+
+    Research software, not a medical device.
+    """
+
+
+def main() -> None:
+    try:
+        phonate(prog_name="phonate")
+    except PhonateError as error:
+        message = str(error)
+    except ModuleNotFoundError as error:
+        extra = EXTRA_OF_MODULE.get((error.name or "").partition(".")[0])
+        if extra is None:
+            raise
+        message = (
+            f"This needs {error.name}, which comes with the '{extra}' extra. "
+            f"In phonate's folder, run: pip install '.[{extra}]'"
+        )
+    except OSError as error:
+        message = f"{error.filename}: {error.strerror}." if error.filename else str(error)
+    note(f"error: {message}", style="red")
+    sys.exit(1)

@@ -1,0 +1,1 @@
+"""One subcommand a module. Heavy imports wait until the command runs, so `--help` is quick."""

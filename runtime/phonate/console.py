@@ -1,0 +1,47 @@
+"""Everything that is not a result goes to stderr through here; users' text stays text."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+from rich.console import Console
+
+T = TypeVar("T")
+
+stdout = Console(markup=False, emoji=False, highlight=False)
+stderr = Console(markup=False, emoji=False, highlight=False, stderr=True)
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a label cannot drive the terminal."""
+    return "".join(
+        repr(char)[1:-1] if unicodedata.category(char) == "Cc" and char != "\n" else char
+        for char in text
+    )
+
+
+def note(message: str, style: str | None = None) -> None:
+    stderr.print(printable(message), style=style, soft_wrap=True)
+
+
+def warn(message: str) -> None:
+    note(f"warning: {message}", style="yellow")
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of an error about a misspelt word: the nearest choice, then all of them."""
+    known = list(choices)
+    nearest = difflib.get_close_matches(word, known, n=1)
+    listed = ", ".join(known[:40]) + (", ..." if len(known) > 40 else "")
+    return (f"Did you mean '{nearest[0]}'? " if nearest else "") + f"Choose from: {listed}."
+
+
+def progress(items: Iterable[T], description: str, total: int | None = None) -> Iterator[T]:
+    """Yield the items under a progress bar that shows only on a terminal."""
+    if not stderr.is_terminal:
+        yield from items
+        return
+    from rich.progress import track
+
+    yield from track(items, description, total=total, console=stderr, transient=True)

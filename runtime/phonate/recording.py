@@ -1,0 +1,80 @@
+"""A recording, whatever file it came from: counts read in blocks, labels, and side tracks."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phonate.signals import Counts, Layout
+
+
+class Samples(Protocol):
+    """Counts that are sliced by sample like an array, though they may stay on disk."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, span: slice, /) -> Counts: ...
+
+
+@dataclass(frozen=True)
+class Annotation:
+    onset_s: float
+    duration_s: float
+    label: str
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Samples that never arrived. They keep their place in the recording, holding filler."""
+
+    start: int
+    samples: int
+
+
+class Track(Protocol):
+    """A signal kept beside the neural ones and never decoded: audio, or EMG that marks onsets."""
+
+    @property
+    def rate_hz(self) -> Fraction: ...
+
+    def read(self) -> NDArray[np.float32]: ...
+
+
+@dataclass(frozen=True)
+class ArrayTrack:
+    rate_hz: Fraction
+    values: NDArray[np.float32]
+
+    def read(self) -> NDArray[np.float32]:
+        return self.values
+
+
+@dataclass(frozen=True)
+class Recording:
+    name: str
+    layout: Layout
+    counts: Samples
+    annotations: tuple[Annotation, ...] = ()
+    gaps: tuple[Gap, ...] = ()
+    tracks: Mapping[str, Track] = field(default_factory=dict)
+    channel_table: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """Channel name -> lower-case column -> value, from a sidecar such as BIDS channels.tsv."""
+    simulated: bool = False
+
+    @property
+    def duration_s(self) -> float:
+        return float(len(self.counts) / self.layout.rate_hz)
+
+    def blocks(self, samples: int, stop: int | None = None) -> Iterator[Counts | Gap]:
+        """The recording in order, up to sample `stop`: blocks of counts, and the gaps between."""
+        stop = len(self.counts) if stop is None else min(stop, len(self.counts))
+        position = 0
+        for gap in (*(gap for gap in self.gaps if gap.start < stop), Gap(stop, 0)):
+            for start in range(position, gap.start, samples):
+                yield self.counts[start : min(start + samples, gap.start)]
+            if gap.samples:
+                yield Gap(gap.start, min(gap.samples, stop - gap.start))
+            position = gap.start + gap.samples

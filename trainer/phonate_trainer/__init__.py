@@ -1,0 +1,1 @@
+"""Trains decoders from recordings and exports them as model files."""

@@ -1,0 +1,54 @@
+"""SOURCE strings: `KIND:TARGET`, then any number of `,option=value`."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from math import inf, nan
+from typing import Self
+
+from phonate.console import suggest
+from phonate.errors import SourceError
+
+
+@dataclass(frozen=True)
+class Address:
+    kind: str
+    target: str
+    options: Mapping[str, str]
+
+    @classmethod
+    def parse(cls, spec: str) -> Self:
+        kind, _, rest = spec.partition(":")
+        target, *pairs = rest.split(",")
+        options = {}
+        for pair in pairs:
+            key, equals, value = pair.partition("=")
+            if not equals:
+                raise SourceError(
+                    f"'{pair}' in '{spec}' is not option=value. "
+                    "Commas separate options; slashes separate the values of one, as in off=5/6."
+                )
+            options[key] = value
+        return cls(kind, target, options)
+
+    def allow(self, known: Collection[str]) -> None:
+        for key in self.options:
+            if key not in known:
+                raise SourceError(f"{self.kind} has no option '{key}'. {suggest(key, known)}")
+
+    def positive(self, key: str, default: float) -> float:
+        try:
+            value = float(self.options.get(key, default))
+        except ValueError:
+            value = nan
+        if not 0 < value < inf:
+            raise SourceError(f"{key} must be a number above 0, not '{self.options[key]}'.")
+        return value
+
+    def choices(self, key: str, allowed: Collection[str], default: str = "") -> list[str]:
+        """The values of an option that takes several, separated by slashes."""
+        text = self.options.get(key, default)
+        values = text.split("/") if text or key in self.options else []
+        for value in values:
+            if value not in allowed:
+                raise SourceError(f"{key} cannot be '{value}'. Choose from: {', '.join(allowed)}.")
+        return values

@@ -1,6 +1,6 @@
 """A recording, whatever file it came from: counts read in blocks, labels, and side tracks."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Protocol
@@ -32,6 +32,18 @@ class Gap:
 
     start: int
     samples: int
+
+
+def merge_gaps(gaps: Iterable[Gap], length: int) -> tuple[Gap, ...]:
+    """The gaps in order, cut to `length` samples, with those that touch joined."""
+    merged: list[Gap] = []
+    for gap in sorted(gaps, key=lambda gap: gap.start):
+        start, stop = max(gap.start, 0), min(gap.start + gap.samples, length)
+        if merged and start <= (end := merged[-1].start + merged[-1].samples):
+            start, stop = merged.pop().start, max(stop, end)
+        if stop > start:
+            merged.append(Gap(start, stop - start))
+    return tuple(merged)
 
 
 class Track(Protocol):

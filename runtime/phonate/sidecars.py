@@ -1,0 +1,54 @@
+"""Channel tables, kept beside a recording the way BIDS keeps channels.tsv."""
+
+import csv
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from phonate.atomic import replacing
+from phonate.errors import RecordingError
+from phonate.table import MISSING, Table
+
+ChannelTable = Mapping[str, Mapping[str, str]]
+NAME_COLUMNS = ("name", "channel", "channel name", "channel_name", "electrode", "label")
+
+
+def sidecar_path(recording: Path, kind: str) -> Path:
+    """talk.bdf -> talk_channels.tsv, and sub-01_ieeg.edf -> sub-01_channels.tsv."""
+    stem = re.sub(r"^(sub-.*)_(i?eeg|meg|emg)$", r"\1", recording.stem)
+    return recording.with_name(f"{stem}_{kind}.tsv")
+
+
+def read_channel_table(
+    path: Path, names: Sequence[str], encoding: str | None = None
+) -> ChannelTable:
+    """The rows that describe the channels `names`, matched in any letter case."""
+    table = Table.open(path, encoding)
+    columns = table.header(NAME_COLUMNS)
+    if columns is None:
+        raise RecordingError(f"{path} has no column 'name'. Add a header row that has one.")
+    key = next(column for column in NAME_COLUMNS if column in columns)
+    spelling = {name.casefold(): name for name in names} | {name: name for name in names}
+    rows: dict[str, dict[str, str]] = {}
+    for line, row in table.records(columns):
+        written = row.pop(key)
+        if name := spelling.get(written) or spelling.get(written.casefold()):
+            known = {k: value for k, value in row.items() if k and value.casefold() not in MISSING}
+            if rows.setdefault(name, known) != known:
+                raise table.fault(line, f"channel '{written}' is listed twice. Remove one row.")
+    if not rows:
+        raise RecordingError(
+            f"{path} names none of the recording's channels ({', '.join(names[:4])}, ...). "
+            "Correct the names, or remove the table if it belongs to another recording."
+        )
+    return rows
+
+
+def write_channel_table(rows: ChannelTable, path: Path) -> None:
+    columns = dict.fromkeys(column for row in rows.values() for column in row)
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(
+            file, ["name", *columns], "n/a", delimiter="\t", lineterminator="\n"
+        )
+        writer.writeheader()
+        writer.writerows({**row, "name": name} for name, row in rows.items())

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+NATIVE := setup.py $(wildcard csrc/*.py csrc/include/* csrc/kernel/* csrc/wire/*)
+
+export ORT_DISABLE_TELEMETRY := 1
+
+.PHONY: demo test lint bench clean
+.DELETE_ON_ERROR:
+
+demo: .venv/train.installed
+	$(BIN)/phonate demo
+
+test: .venv/dev.installed
+	$(BIN)/pytest -q -n 2
+
+lint: .venv/dev.installed
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+bench: .venv/bench.installed
+	$(BIN)/pytest -q benches
+
+clean:
+	rm -rf .venv build dist runtime/phonate/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/%.installed: pyproject.toml $(NATIVE) | $(BIN)/python
+	$(BIN)/pip install -q -e '.[$*]'
+	touch $@
+
+include csrc/check/check.mk
+-include csrc/fuzz/fuzz.mk

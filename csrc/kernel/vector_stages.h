@@ -1,0 +1,158 @@
+/* The stages, written once for every vector unit. The including file supplies:
+ *
+ *   WIDTH    channels in a vector
+ *   narrow   WIDTH int32s                    load store splat add sub magnitude either any_of
+ *   factor   the same, ready to multiply     split repeat join
+ *   wide     WIDTH int64s, which may wrap    wide_load wide_store wide_splat wide_add wide_sub
+ *                                            mac square_shifted upper_halves DESCALE
+ *
+ * Saturating every sample would cost a third of the speed, and a healthy signal never needs it.
+ * So a stage computes without clipping, only noting whether a value left the signal range. If one
+ * did, it keeps nothing and has the scalar stage redo those lanes. */
+
+enum { Q = PHN_COEFFICIENT_BITS };
+
+/* Remembers in `seen` whether a value with `bits` fraction bits was outside the signal range. */
+static inline narrow watch(narrow seen, wide value, int bits) {
+    return either(seen, add(upper_halves(value), splat(1 << (bits - 2))));
+}
+
+static inline bool out_of_range(narrow seen, int bits) { return any_of(seen, -(1 << (bits - 1))); }
+
+static unsigned ingest(const input_tile *input, const int32_t *counts, size_t stride, tile *out,
+                       int from, int to, int n) {
+    unsigned clipped = 0;
+    for (int c = from; c < to; c += WIDTH) {
+        const narrow offset = load(input->offset + c);
+        const narrow lowest = add(load(input->low_rail + c), splat(1));
+        const narrow highest = sub(load(input->high_rail + c), splat(1));
+        const factor gain = split(load(input->gain_q16 + c));
+        narrow seen = splat(0), margins = splat(0);
+        for (int s = 0; s < n; s++) {
+            const narrow count = load(counts + (size_t)s * stride + c);
+            const wide scaled =
+                mac(wide_splat(one_half(PHN_GAIN_BITS)), split(sub(count, offset)), gain);
+            margins = either(margins, either(sub(count, lowest), sub(highest, count)));
+            seen = watch(seen, scaled, PHN_GAIN_BITS);
+            store(out->row[PAST + s] + c, join(DESCALE(scaled, PHN_GAIN_BITS)));
+        }
+        if (any_of(margins, INT32_MIN) || out_of_range(seen, PHN_GAIN_BITS))
+            clipped += phn_scalar_stages.ingest(input, counts, stride, out, c, c + WIDTH, n);
+    }
+    return clipped;
+}
+
+static inline int32_t *channel_at(tile *tiles, int s, unsigned channel) {
+    return tiles[channel / LANES].row[s] + channel % LANES;
+}
+
+static unsigned subtract_average(tile *tiles, int channels, int n) {
+    const unsigned all = (unsigned)channels, whole = all - all % WIDTH;
+    int32_t means[BLOCK];
+    for (int s = 0; s < n; s++) {
+        wide sum = wide_splat(0);
+        for (unsigned c = 0; c < all; c += WIDTH)
+            sum = mac(sum, split(load(channel_at(tiles, PAST + s, c))), repeat(1));
+        int64_t parts[WIDTH], total = 0;
+        wide_store(parts, sum);
+        for (int i = 0; i < WIDTH; i++) total += parts[i];
+        means[s] = (int32_t)(total / channels);
+    }
+    /* A difference of two signals fits an int32, so it can be clipped afterwards. */
+    narrow seen = splat(0);
+    for (unsigned c = 0; c < whole; c += WIDTH) {
+        for (int s = 0; s < n; s++) {
+            int32_t *at = channel_at(tiles, PAST + s, c);
+            const narrow difference = sub(load(at), splat(means[s]));
+            seen = either(seen, add(difference, splat(1 << SIGNAL_BITS)));
+            store(at, difference);
+        }
+    }
+    unsigned clipped = 0;
+    for (unsigned c = any_of(seen, INT32_MIN) ? 0 : whole; c < all; c++) {
+        for (int s = 0; s < n; s++) {
+            int32_t *at = channel_at(tiles, PAST + s, c);
+            *at = (int32_t)saturate(c < whole ? *at : *at - means[s], 0, &clipped);
+        }
+    }
+    return clipped;
+}
+
+/* Notches, low- and high-passes have b2 = b0, and band-passes b2 = -b0 with b1 = 0. Both save
+ * multiplications, and change no bit of the sum. */
+typedef enum { GENERAL, SYMMETRIC, ANTISYMMETRIC } numerator;
+
+static inline __attribute__((always_inline)) bool
+try_biquad(numerator shape, const phn_biquad *q, biquad_tile *state, tile *in, tile *out, int c,
+           int n) {
+    const factor b0 = repeat(q->b0_q29), b1 = repeat(q->b1_q29);
+    const factor b2 = repeat(q->b2_q29);
+    const factor d1 = repeat(q->d1_q29), d2 = repeat(q->d2_q29);
+    wide level = wide_load(state->level_q29 + c), slope = wide_load(state->slope_q29 + c);
+    factor y1 = DESCALE(level, Q), y2 = DESCALE(wide_sub(level, slope), Q);
+    narrow seen = splat(0);
+    for (int s = 0; s < PAST; s++) store(in->row[s] + c, load(state->past[s] + c));
+#pragma GCC unroll 2
+    for (int s = PAST; s < PAST + n; s++) {
+        const narrow x = load(in->row[s] + c), x2 = load(in->row[s - 2] + c);
+        const narrow paired = shape == GENERAL ? x : shape == SYMMETRIC ? add(x, x2) : sub(x, x2);
+        slope = mac(slope, split(paired), b0);
+        if (shape != ANTISYMMETRIC) slope = mac(slope, split(load(in->row[s - 1] + c)), b1);
+        if (shape == GENERAL) slope = mac(slope, split(x2), b2);
+        slope = mac(mac(slope, y2, d2), y1, d1);
+        level = wide_add(level, slope);
+        y2 = y1, y1 = DESCALE(level, Q);
+        seen = watch(seen, level, Q);
+        store(out->row[s] + c, join(y1));
+    }
+    if (out_of_range(seen, Q)) return false;
+    wide_store(state->level_q29 + c, level);
+    wide_store(state->slope_q29 + c, slope);
+    for (int s = 0; s < PAST; s++) store(state->past[s] + c, load(in->row[n + s] + c));
+    return true;
+}
+
+static unsigned biquad(const phn_biquad *q, biquad_tile *state, tile *in, tile *out, int from,
+                       int to, int n) {
+    unsigned clipped = 0;
+    for (int c = from; c < to; c += WIDTH) {
+        bool done;
+        if (q->b1_q29 == 0 && (int64_t)q->b0_q29 + q->b2_q29 == 0)
+            done = try_biquad(ANTISYMMETRIC, q, state, in, out, c, n);
+        else if (q->b0_q29 == q->b2_q29) done = try_biquad(SYMMETRIC, q, state, in, out, c, n);
+        else done = try_biquad(GENERAL, q, state, in, out, c, n);
+        if (!done) clipped += phn_scalar_stages.biquad(q, state, in, out, c, c + WIDTH, n);
+    }
+    return clipped;
+}
+
+static unsigned mix(const term *terms, int n_terms, const tile *in, tile *out, int from, int to,
+                    int n) {
+    unsigned clipped = 0;
+    for (int c = from; c < to; c += WIDTH) {
+        narrow seen = splat(0);
+        for (int s = PAST; s < PAST + n; s++) {
+            wide sum = wide_splat(one_half(Q));
+            for (const term *t = terms; t < terms + n_terms; t++)
+                sum = mac(sum, split(load(t->weight_q29 + c)),
+                          repeat(in[t->tile].row[s][t->lane]));
+            seen = watch(seen, sum, Q);
+            store(out->row[s] + c, join(DESCALE(sum, Q)));
+        }
+        if (out_of_range(seen, Q))
+            clipped += phn_scalar_stages.mix(terms, n_terms, in, out, c, c + WIDTH, n);
+    }
+    return clipped;
+}
+
+static void accumulate(phn_envelope envelope, const tile *in, int64_t *sums, int to, int n) {
+    for (int c = 0; c < to; c += WIDTH) {
+        wide sum = wide_load(sums + c);
+        for (int s = PAST; s < PAST + n; s++) {
+            const narrow y = load(in->row[s] + c);
+            if (envelope == PHN_ENERGY) sum = wide_add(sum, square_shifted(split(y)));
+            else sum = mac(sum, split(envelope == PHN_SIGNED ? y : magnitude(y)), repeat(1));
+        }
+        wide_store(sums + c, sum);
+    }
+}

@@ -30,3 +30,46 @@ def cli():
         return done
 
     return run
+
+
+@pytest.fixture(scope="session")
+def make_model(tmp_path_factory):
+    """Write a model for a layout without training: "loud" when its channels are, else "rest".
+
+    It scores the mean log energy of the last 100 ms, less the offset, against `loud_uv`.
+    """
+    import numpy as np
+
+    from phonate.baseline import Baseline
+    from phonate.decision import Rule
+    from phonate.model import Manifest, Model
+    from phonate.model_file import save_model
+    from phonate.plan import Band, Input, Plan, Pool
+    from phonate_trainer.graph import Graph
+
+    def make(layout, loud_uv=100.0, **changes):
+        count, step = len(layout.channels), layout.channels[0].scale / 64
+        difference = (2**28, -(2**28), 0, -(2**30), 2**29)
+        band = Band((Pool("energy", length=10, log=True),), (difference,))
+        level = np.log2((loud_uv / step) ** 2 / 2 / 64)
+        graph = Graph()
+        weights = np.outer(np.ones(count) / count, [0.0, 1.0])
+        scores = graph.op("Softmax", graph.affine("features", weights, np.array([0.0, -level])))
+        fields = {
+            "rate": layout.rate_hz.as_integer_ratio(),
+            "channels": layout.channels,
+            "plan": Plan(tuple(Input(i, step) for i in range(count)), (band,)),
+            "labels": ("rest", "loud"),
+            "silent": ("rest",),
+            "rule": Rule(threshold=0.8, hold_ms=50, refractory_ms=300),
+            "warmup_frames": 12,
+            "group_delay_ms": 2.0,
+            "window_ms": 100.0,
+            "baseline": Baseline((level - 6,) * count, (1.0,) * count, (8.0,) * count),
+        }
+        path = tmp_path_factory.mktemp("model") / "loudness.phonate"
+        onnx = graph.finish({"features": count}, {"scores": (scores, 2)})
+        save_model(Model(Manifest(**fields | changes), onnx), path)
+        return path
+
+    return make

@@ -2,5 +2,12 @@
 
 import os
 
-# onnxruntime reads this when it is imported; its Linux wheels report usage unless told not to.
+from phonate.decision import Event
+from phonate.decoder import Decoder, Frame
+from phonate.errors import ModelError, PhonateError
+
+__all__ = ["Decoder", "Event", "Frame", "ModelError", "PhonateError"]
+
+# onnxruntime reads this when it is imported, which phonate leaves until a graph is opened.
+# Its Linux wheels report usage unless told not to.
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"

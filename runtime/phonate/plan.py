@@ -1,0 +1,70 @@
+"""What the kernel is to compute, in integers. csrc/include/phn_kernel.h defines each field."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Biquad = tuple[int, int, int, int, int]
+"""b0, b1, b2, d1 and d2, in Q29."""
+
+Matrix = tuple[tuple[tuple[int, int], ...], ...]
+"""For each output, its (input, Q29 weight) pairs. Empty means no matrix."""
+
+Envelope = Literal["energy", "rectified", "signed", "waveform"]
+
+
+@dataclass(frozen=True)
+class Pool:
+    envelope: Envelope
+    windows: int = 1
+    length: int = 1
+    step: int = 1
+    lag: int = 0
+    smooth: int = 0
+    log: bool = False
+
+    @property
+    def reach(self) -> int:
+        """How far back the oldest window looks: in frames, or for a waveform in samples."""
+        return self.lag + (self.windows - 1) * self.step + self.length + max(self.smooth - 1, 0)
+
+
+@dataclass(frozen=True)
+class Band:
+    pools: tuple[Pool, ...]
+    biquads: tuple[Biquad, ...] = ()
+    matrix: Matrix = ()
+
+
+@dataclass(frozen=True)
+class Input:
+    channel: int
+    step: float
+    """The channel's units in one step of the kernel's signal. It fixes the gain for any source."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    inputs: tuple[Input, ...]
+    bands: tuple[Band, ...]
+    common_average: bool = False
+    biquads: tuple[Biquad, ...] = ()
+    decimation: int = 1
+    matrix: Matrix = ()
+
+    @property
+    def shared_channels(self) -> int:
+        """How many channels reach the bands."""
+        return len(self.matrix or self.inputs)
+
+    def channels_of(self, band: Band) -> int:
+        return len(band.matrix) or self.shared_channels
+
+    def pool_spans(self) -> list[tuple[int, Pool, slice]]:
+        """Each pool's band index and its features, which reshape to (windows, channels)."""
+        spans, start = [], 0
+        for index, band in enumerate(self.bands):
+            for pool in band.pools:
+                stop = start + pool.windows * self.channels_of(band)
+                spans.append((index, pool, slice(start, stop)))
+                start = stop
+        return spans

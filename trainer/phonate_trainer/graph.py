@@ -1,0 +1,85 @@
+"""Writes ONNX graphs, one operator a call."""
+
+from collections.abc import Iterator
+from itertools import count
+from typing import Any
+
+import numpy as np
+import onnx
+from numpy.typing import ArrayLike
+from onnx import TensorProto, helper, numpy_helper
+
+# Pinned to what the oldest supported onnxruntime loads, whatever onnx would write by default.
+IR_VERSION = 8
+OPSETS = {"": 17, "ai.onnx.ml": 1}
+
+
+class Graph:
+    """Values are named by strings; anything else given as an input becomes a constant."""
+
+    def __init__(self, numbers: Iterator[int] | None = None) -> None:
+        self._numbers = numbers or count()
+        self._nodes: list[onnx.NodeProto] = []
+        self._constants: list[TensorProto] = []
+
+    def branch(self) -> "Graph":
+        """A graph for one arm of an If. It sees this graph's values."""
+        return Graph(self._numbers)
+
+    def constant(self, value: ArrayLike) -> str:
+        array = np.asarray(value)
+        array = array.astype(np.float32 if array.dtype.kind == "f" else np.int64)
+        self._constants.append(numpy_helper.from_array(array, self._name()))
+        return self._constants[-1].name
+
+    def op(self, kind: str, *inputs: str | ArrayLike, **attributes: Any) -> str:
+        names = [value if isinstance(value, str) else self.constant(value) for value in inputs]
+        output = self._name()
+        self._nodes.append(helper.make_node(kind, names, [output], **attributes))
+        return output
+
+    def affine(self, value: str, weights: np.ndarray, bias: np.ndarray) -> str:
+        """value @ weights + bias"""
+        return self.op("Gemm", value, weights, bias)
+
+    def embed(self, model: onnx.ModelProto, value: str, output: str) -> str:
+        """Splice in a model of one input, and return its output of that name."""
+        inner = onnx.compose.add_prefix_graph(model.graph, prefix := f"{self._name()}_")
+        for node in inner.node:
+            node.input[:] = [value if name == inner.input[0].name else name for name in node.input]
+        self._nodes += inner.node
+        self._constants += inner.initializer
+        return prefix + output
+
+    def as_branch(self, value: str, width: int) -> onnx.GraphProto:
+        return self._proto({}, {self._name(): (value, width)})
+
+    def finish(self, inputs: dict[str, int], outputs: dict[str, tuple[str, int]]) -> bytes:
+        """`inputs` maps names to widths; `outputs` maps names to a value and its width."""
+        model = helper.make_model(
+            self._proto(inputs, outputs),
+            ir_version=IR_VERSION,
+            opset_imports=[helper.make_opsetid(*opset) for opset in OPSETS.items()],
+            producer_name="phonate",
+        )
+        onnx.checker.check_model(model)
+        return model.SerializeToString()
+
+    def _proto(
+        self, inputs: dict[str, int], outputs: dict[str, tuple[str, int]]
+    ) -> onnx.GraphProto:
+        naming = [helper.make_node("Identity", [v], [name]) for name, (v, _) in outputs.items()]
+        return helper.make_graph(
+            self._nodes + naming,
+            self._name(),
+            [_port(name, width) for name, width in inputs.items()],
+            [_port(name, width) for name, (_, width) in outputs.items()],
+            self._constants,
+        )
+
+    def _name(self) -> str:
+        return f"v{next(self._numbers)}"
+
+
+def _port(name: str, width: int) -> onnx.ValueInfoProto:
+    return helper.make_tensor_value_info(name, TensorProto.FLOAT, [1, width])

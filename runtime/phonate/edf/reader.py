@@ -21,7 +21,7 @@ from phonate.errors import RecordingError
 from phonate.recording import Annotation, Gap, Recording, merge_gaps
 from phonate.roles import Role, role_of, trigger_annotations
 from phonate.sidecars import read_channel_table, sidecar_path
-from phonate.signals import Layout
+from phonate.signals import Channel, Layout
 from phonate.units import parse_unit
 
 LONGEST_PAUSE_S = 7 * 86400
@@ -73,7 +73,7 @@ def read_edf(path: Path | str, rate_hz: Fraction | None = None, sidecar: bool = 
             track = FileTrack(samples, own_rate, to_channel(signal, "").scale)
             tracks[names[index] if keeps_name else "Audio"] = track
 
-    channels = tuple(to_channel(signals[i], names[i]) for i in chosen)
+    channels = _with_true_rails([to_channel(signals[i], names[i]) for i in chosen], counts, header)
     layout = Layout(_exact_rate(tags, file_rate), channels, named="unnamed" not in tags)
     table = sidecar_path(path, "channels")
     return Recording(
@@ -165,6 +165,21 @@ def _choose(path: Path, header: Header, indices: list[int], rate_hz: Fraction | 
             f"{float(wanted):g} Hz; --rate chooses others."
         )
     return chosen
+
+
+def _with_true_rails(
+    channels: list[Channel], counts: FileSamples, header: Header
+) -> tuple[Channel, ...]:
+    """Some writers give a digital range only to state the gain, and their samples pass it."""
+    first = counts[: min(counts.per_record, 4096)]
+    lowest, highest = first.min(axis=0, initial=2**23), first.max(axis=0, initial=-(2**23))
+    full = 2 ** (8 * header.sample_bytes - 1)
+    return tuple(
+        c
+        if c.rails[0] <= low and high <= c.rails[1] and c.rails[0] < c.rails[1]
+        else replace(c, rails=(-full, full - 1))
+        for c, low, high in zip(channels, lowest, highest, strict=True)
+    )
 
 
 def _triggers(samples: FileSamples, signal: Signal, rate_hz: Fraction) -> list[Annotation]:

@@ -1,0 +1,108 @@
+"""Recordings as people have them, in any of the formats below."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import TypeVar
+
+from phonate.console import progress
+from phonate.errors import RecordingError
+from phonate.recording import Recording
+from phonate.sidecars import sidecar_path
+from phonate_trainer.readers.channels import align, check_amplitudes, with_table, with_unit
+from phonate_trainer.readers.events import read_events
+from phonate_trainer.readers.options import ReadOptions
+
+__all__ = ["ReadOptions", "read_recordings"]
+
+T = TypeVar("T")
+
+# Each module has `read(path, options)`, which returns the recording and the unit that its numbers
+# were taken to be in. A module, and the library behind it, loads only when a file needs it.
+READERS = {
+    "edf": (".edf", ".bdf", ".rec"),
+}
+
+
+def read_recordings(paths: Sequence[Path], options: ReadOptions | None = None) -> list[Recording]:
+    """Open the files, and bring them all to the channel order and names of the first."""
+    options = options or ReadOptions()
+    paths = [Path(path) for path in paths]
+    resolved = [path.resolve() for path in paths]
+    if twice := [path for i, path in enumerate(paths) if resolved[i] in resolved[:i]]:
+        raise RecordingError(f"{twice[0]} is given twice, so it would test itself. Give it once.")
+    offsets_s = options.audio_offset_s or (0.0,)
+    jobs = zip(
+        paths,
+        _one_each("--events", options.events, len(paths)),
+        _one_each("--audio", options.audio, len(paths)),
+        _one_each(
+            "--audio-offset",
+            offsets_s * len(paths) if len(offsets_s) == 1 else offsets_s,
+            len(paths),
+        ),
+        strict=True,
+    )
+    recordings = [_read(*job, options) for job in progress(jobs, "Opening", len(paths))]
+    if len({recording.name for recording in recordings}) < len(paths):
+        recordings = [replace(r, name=str(path)) for r, path in zip(recordings, paths, strict=True)]
+    return [align(recording, recordings[0]) for recording in recordings]
+
+
+def _one_each(flag: str, values: Sequence[T], count: int) -> Sequence[T | None]:
+    if len(values) not in (0, count):
+        raise RecordingError(
+            f"{flag} is given {len(values)} time(s) for {count} recording(s). "
+            "Give it once for each, in the same order."
+        )
+    return values or [None] * count
+
+
+def _read(
+    path: Path,
+    events: Path | None,
+    audio: Path | None,
+    offset_s: float | None,
+    options: ReadOptions,
+) -> Recording:
+    module = import_module(f"{__name__}.{_reader_of(path)}")
+    recording, unit = module.read(path, options)
+    rate_hz = float(recording.layout.rate_hz)
+    if options.rate_hz and not math.isclose(options.rate_hz, rate_hz, rel_tol=1e-5):
+        raise RecordingError(
+            f"{path} says its rate is {rate_hz:g} Hz, and --rate does not resample. Leave it out."
+        )
+    if not len(recording.counts):
+        raise RecordingError(f"{path} holds no samples. Copy or record it again.")
+    if table := options.channels or _sidecar(path, "channels"):
+        recording = with_table(recording, table, options.encoding)
+    if options.unit:
+        recording, unit = with_unit(recording, unit, options.unit), options.unit
+    check_amplitudes(recording, unit)
+    if table := events or _sidecar(path, "events"):
+        labels = read_events(table, recording, options, offset_s or 0.0)
+        recording = replace(recording, annotations=labels)
+    if audio:
+        from phonate_trainer.readers.audio import read_audio
+
+        track = read_audio(audio, offset_s or 0.0, recording.duration_s)
+        recording = replace(recording, tracks={**recording.tracks, "Audio": track})
+    return recording
+
+
+def _reader_of(path: Path) -> str:
+    if not path.is_file():
+        what = "is a folder" if path.is_dir() else "does not exist"
+        raise RecordingError(f"{path} {what}. Give the path of a recording's file.")
+    for module, endings in READERS.items():
+        if path.name.lower().endswith(endings):
+            return module
+    known = " ".join(ending for endings in READERS.values() for ending in endings)
+    raise RecordingError(f"{path} is in no format that phonate knows. Export it as one of: {known}")
+
+
+def _sidecar(path: Path, kind: str) -> Path | None:
+    table = sidecar_path(path, kind)
+    return table if table.is_file() else None

@@ -1,0 +1,42 @@
+"""A WAV file as a recording's audio track."""
+
+import struct
+import warnings
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+from scipy.io import wavfile
+
+from phonate.console import warn
+from phonate.errors import RecordingError
+from phonate.recording import ArrayTrack
+
+
+def read_audio(path: Path, offset_s: float, duration_s: float) -> ArrayTrack:
+    """Mono, on the clock of a recording in which the file starts at `offset_s`."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=wavfile.WavFileWarning):
+            rate_hz, samples = wavfile.read(path)
+    except (ValueError, EOFError, struct.error, UnboundLocalError) as problem:
+        raise RecordingError(
+            f"{path} is not a PCM WAV file ({problem}). Export it as one."
+        ) from None
+    track = np.zeros(round(duration_s * rate_hz), np.float32)
+    shift = round(offset_s * rate_hz)
+    start, stop = max(shift, 0), min(shift + len(samples), len(track))
+    if stop <= start:
+        raise RecordingError(
+            f"{path} does not overlap its recording of {duration_s:g} s. Check --audio-offset."
+        )
+    if stop - start < 0.95 * len(track):
+        warn(
+            f"{path} covers only {start / rate_hz:g} to {stop / rate_hz:g} s of a recording of "
+            f"{duration_s:g} s; the rest is silence. Check --audio-offset."
+        )
+    overlap = samples[start - shift : stop - shift].reshape(stop - start, -1)
+    mono = overlap.mean(axis=1, dtype=np.float32)
+    if samples.dtype.kind != "f":
+        mono = mono / 2 ** (8 * samples.itemsize - 1) - (samples.dtype.kind == "u")
+    track[start:stop] = mono
+    return ArrayTrack(Fraction(rate_hz), track)

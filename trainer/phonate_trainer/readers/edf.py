@@ -1,0 +1,17 @@
+"""EDF and BDF, through the runtime's own reader, so that training sees the counts `run` sees."""
+
+from pathlib import Path
+from statistics import mode
+
+from phonate.edf import read_edf
+from phonate.edf.header import Header
+from phonate.recording import Recording
+from phonate.units import parse_unit
+from phonate_trainer.readers.options import ReadOptions
+
+
+def read(path: Path, options: ReadOptions) -> tuple[Recording, str]:
+    recording = read_edf(path, options.rate, sidecar=False)
+    with path.open("rb") as file:
+        units = [signal.unit for signal in Header.read(file).signals if parse_unit(signal.unit)]
+    return recording, mode(units or ["uV"])

@@ -11,7 +11,7 @@ from phonate.recording import Gap
 from phonate.signals import Counts, Layout
 
 IDLE_S = 0.1
-"""A source with nothing to give says so this often, so that its reader can stop."""
+"""A live source hands control back at least this often, so that its reader can stop."""
 
 SILENCE_S = 2.0
 """A live source that sends no sample for this long has stalled."""
@@ -59,9 +59,9 @@ class Health:
 class Source(ABC):
     """Iterate once to stream; close, or leave the `with` block, to stop the board.
 
-    Blocks and gaps come in order and together cover every tick of the sample clock. None means
-    that nothing came for IDLE_S. Only a file ends; a live source that cannot be recovered raises
-    SourceError.
+    Blocks and gaps come in order and together cover every tick of the sample clock. A live source
+    also yields None about every IDLE_S, samples or not. Only a file ends; a live source that cannot
+    be recovered raises SourceError.
     """
 
     layout: Layout

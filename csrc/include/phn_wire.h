@@ -1,0 +1,123 @@
+/* Amplifiers' packet formats: bytes in, ADC counts and a count of lost samples out.
+ *
+ * Freestanding C11: no I/O, no allocation, no globals. The caller owns all memory. Any bytes are
+ * safe input, and any split of them into writes gives the same samples.
+ *
+ * Firmware that speaks the native format needs only wire/native.c and wire/crc32.c.
+ */
+#ifndef PHN_WIRE_H
+#define PHN_WIRE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "phn_kernel.h"
+
+/* ---- The native format; docs/protocols.md lays out its bytes. ---- */
+
+#define PHN_NATIVE_VERSION 1
+#define PHN_NATIVE_OVERHEAD 16 /* bytes of a packet that are not payload */
+#define PHN_NATIVE_MAX_PAYLOAD 65535
+
+typedef enum { PHN_NATIVE_DESCRIPTION = 1, PHN_NATIVE_SAMPLES = 2 } phn_native_kind;
+
+typedef struct {
+    const char *name, *unit; /* UTF-8, at most 255 bytes each */
+    double scale;            /* units per count */
+    int32_t low_rail, high_rail;
+} phn_native_channel;
+
+typedef struct {
+    uint8_t version, kind;
+    uint32_t counter;
+    const uint8_t *payload; /* NULL if there is no whole packet yet */
+    size_t payload_bytes;
+} phn_native_packet;
+
+/* Each encoder writes one packet and returns its length, or 0 if it fits neither `capacity` nor
+ * the format. `counter` numbers the first sample. Counts are clipped to 24 bits. */
+size_t phn_native_describe(uint8_t *out, size_t capacity, uint32_t rate_numerator,
+                           uint32_t rate_denominator, const phn_native_channel *channels,
+                           size_t n_channels);
+size_t phn_native_encode(uint8_t *out, size_t capacity, uint32_t counter, const int32_t *counts,
+                         size_t samples, size_t n_channels);
+
+/* Looks for the first sound packet, and returns how many bytes before it can start none. */
+size_t phn_native_find(const uint8_t *bytes, size_t length, phn_native_packet *packet);
+
+/* The CRC-32 of Ethernet and zlib. */
+uint32_t phn_crc32(const uint8_t *bytes, size_t length);
+
+/* ---- Parsing ---- */
+
+#define PHN_PARSER_BYTES 73728  /* the longest packet and the longest write, with room to spare */
+#define PHN_PARSER_COUNTS 24576 /* as many as those bytes can hold */
+#define PHN_MAX_WRITE 4095      /* all that one read of a Linux terminal returns */
+#define PHN_BARE_CHANNELS 32    /* the most that a format without a checksum carries */
+
+typedef enum { PHN_CYTON, PHN_DAISY, PHN_FREEEEG32, PHN_NATIVE } phn_format;
+
+typedef struct {
+    uint64_t skipped_bytes, rejected_jumps; /* for the caller to read; the rest is private */
+
+    phn_format format;
+    size_t channels, start, end;
+    bool guard, counting, adrift;
+    uint32_t next_counter;
+    size_t packet_bytes;
+    uint8_t footer, history;
+    int32_t last[PHN_BARE_CHANNELS], peak_step[PHN_BARE_CHANNELS];
+    uint8_t bytes[PHN_PARSER_BYTES];
+} phn_parser;
+
+/* `channels` matters only to the native format, and is 1 to PHN_MAX_CHANNELS there. `guard`
+ * rejects lone implausible jumps in the formats that have no checksum. */
+void phn_parser_init(phn_parser *parser, phn_format format, size_t channels, bool guard);
+
+/* Returns how many bytes it took: all, given at most PHN_MAX_WRITE once a read has returned 0. */
+size_t phn_parser_write(phn_parser *parser, const uint8_t *bytes, size_t length);
+
+/* Writes the next run of consecutive samples to `counts`, which holds PHN_PARSER_COUNTS, and
+ * returns its length. `lost` is how many samples are missing just before it, as far as the
+ * format's counter can tell. */
+size_t phn_parser_read(phn_parser *parser, int32_t *counts, uint32_t *lost);
+
+/* ---- From a port's bytes to a frame's features in one call ---- */
+
+/* The board's sample clock, as the host sees it. */
+typedef struct {
+    int64_t period_ns, late_ns;
+    int64_t due_ns; /* when the newest sample would have arrived by the quickest delivery */
+    uint64_t samples;
+    bool running, in_doubt;
+} phn_clock;
+
+/* Moves the clock over samples that arrived at `now_ns`, following a board that is fast, or up to
+ * 1/32 slow. `drained` says that no more were waiting. Returns false and changes nothing if the
+ * clock is in doubt, or the oldest of them is more than `late_ns` late. */
+bool phn_clock_advance(phn_clock *clock, size_t samples, int64_t now_ns, bool drained);
+
+typedef enum {
+    PHN_WAITING, /* nothing more can be done without bytes */
+    PHN_FRAME,   /* the kernel has finished a frame */
+    PHN_SAMPLES, /* there is no kernel; `counts` holds samples that came whole and on time */
+    PHN_DOUBTFUL /* `counts` holds samples that are late or follow `lost`; the clock has not moved */
+} phn_link_status;
+
+/* Zero it, then set `clock`, `kernel` (or leave NULL) and the parser. */
+typedef struct {
+    phn_clock *clock;
+    phn_kernel *kernel;
+    size_t samples, pushed;
+    uint32_t lost;
+    bool drained;
+    phn_parser parser;
+    uint8_t inbox[PHN_MAX_WRITE];
+    int32_t counts[PHN_PARSER_COUNTS];
+} phn_link;
+
+/* Takes `length` new bytes from `inbox`. Call again with none until it returns PHN_WAITING. */
+phn_link_status phn_link_receive(phn_link *link, size_t length, int64_t now_ns);
+
+#endif

@@ -1,0 +1,43 @@
+/* The clean path from a port to the kernel. Whatever is lost or late is left to the host. */
+#include "phn_wire.h"
+
+enum { DRIFT_SHIFT = 5 };
+
+bool phn_clock_advance(phn_clock *clock, size_t samples, int64_t now_ns, bool drained) {
+    if (clock->in_doubt ||
+        (clock->running && now_ns - clock->due_ns - clock->period_ns > clock->late_ns))
+        return false;
+    /* No sample arrives before it is taken, so an early one corrects the clock at once. A late one
+     * may only have been delayed, so it moves the clock a little, and a backlog not at all. */
+    int64_t span_ns = (int64_t)samples * clock->period_ns;
+    int64_t latest_ns = clock->due_ns + span_ns + (drained ? span_ns >> DRIFT_SHIFT : 0);
+    clock->due_ns = clock->running && latest_ns < now_ns ? latest_ns : now_ns;
+    clock->samples += samples;
+    clock->running = true;
+    return true;
+}
+
+phn_link_status phn_link_receive(phn_link *link, size_t length, int64_t now_ns) {
+    if (length) {
+        phn_parser_write(&link->parser, link->inbox, length);
+        link->drained = length < PHN_MAX_WRITE;
+    }
+    for (;;) {
+        if (link->pushed == link->samples) {
+            link->pushed = link->samples = phn_parser_read(&link->parser, link->counts, &link->lost);
+            if (!link->samples)
+                return PHN_WAITING;
+            if (link->lost || !phn_clock_advance(link->clock, link->samples, now_ns, link->drained))
+                return PHN_DOUBTFUL;
+            if (!link->kernel)
+                return PHN_SAMPLES;
+            link->pushed = 0;
+        }
+        const phn_counters *counters = phn_kernel_counters(link->kernel);
+        uint64_t frames = counters->frames;
+        const int32_t *rest = link->counts + link->pushed * link->parser.channels;
+        link->pushed += phn_kernel_push(link->kernel, rest, link->samples - link->pushed);
+        if (counters->frames != frames)
+            return PHN_FRAME;
+    }
+}

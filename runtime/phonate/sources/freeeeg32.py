@@ -1,0 +1,31 @@
+"""The FreeEEG32, which takes no commands and streams from the moment it has power."""
+
+from fractions import Fraction
+
+from phonate._native import lib
+from phonate.signals import Channel, Layout
+from phonate.sources.amplifier import Driver
+from phonate.sources.port import Port
+
+MICROVOLTS_PER_COUNT = 2.5e6 / 8 / (2**23 - 1)
+LAYOUT = Layout(
+    Fraction(512),
+    tuple(Channel(f"ch{number + 1}", MICROVOLTS_PER_COUNT) for number in range(32)),
+    named=False,
+)
+
+
+class FreeEEG32(Driver):
+    title = "FreeEEG32"
+    packet_format = lib.PHN_FREEEEG32
+    counter_wrap = 256
+    default_baud = 921_600
+
+    def prepare(self, port: Port) -> Layout:
+        return LAYOUT
+
+    def start(self, port: Port) -> None:
+        port.discard_input()
+
+    def stop(self, port: Port) -> None:
+        pass

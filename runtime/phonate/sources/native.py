@@ -1,0 +1,109 @@
+"""phonate's own protocol: any rate, up to 512 channels, self-described and checksummed."""
+
+import struct
+from fractions import Fraction
+from math import isfinite
+from typing import Any
+
+from phonate._native import ffi, lib
+from phonate.errors import SourceError
+from phonate.signals import RAILS_24_BIT, Channel, Layout
+from phonate.sources.amplifier import Driver
+from phonate.sources.port import Port
+
+RATE_AND_COUNT = struct.Struct("<IIH")
+SCALE_AND_RAILS = struct.Struct("<dii")
+REPLY_S = 3.0
+
+
+def find_description(heard: bytes) -> tuple[int, bytes] | None:
+    """The protocol version and the payload of the first description among these bytes."""
+    packet: Any = ffi.new("phn_native_packet *")
+    while True:
+        offset = lib.phn_native_find(heard, len(heard), packet)
+        if not packet.payload:
+            return None
+        if packet.kind == lib.PHN_NATIVE_DESCRIPTION:
+            return packet.version, ffi.buffer(packet.payload, packet.payload_bytes)[:]
+        heard = heard[offset + packet.payload_bytes + lib.PHN_NATIVE_OVERHEAD :]
+
+
+def parse_description(payload: bytes) -> Layout:
+    """Raises ValueError with what is wrong."""
+    channels = []
+    try:
+        numerator, denominator, count = RATE_AND_COUNT.unpack_from(payload)
+        at = RATE_AND_COUNT.size
+        for _ in range(count):
+            scale, low, high = SCALE_AND_RAILS.unpack_from(payload, at)
+            at += SCALE_AND_RAILS.size
+            texts = []
+            for _ in "name", "unit":
+                (text,) = struct.unpack_from(f"{payload[at]}s", payload, at + 1)
+                texts.append(text.decode(errors="replace"))
+                at += 1 + len(text)
+            channels.append(Channel(texts[0], scale, texts[1], (low, high)))
+    except (struct.error, IndexError):
+        raise ValueError("it is cut short") from None
+
+    if not 1 <= count <= lib.PHN_MAX_CHANNELS:
+        raise ValueError(f"it has {count} channels, not 1 to {lib.PHN_MAX_CHANNELS}")
+    if not 0 < denominator <= numerator <= lib.PHN_MAX_RATE_HZ * denominator:
+        raise ValueError(f"its rate, {numerator}/{denominator}, is not 1 to {lib.PHN_MAX_RATE_HZ}")
+    for number, channel in enumerate(channels, 1):
+        if not (isfinite(channel.scale) and channel.scale):
+            raise ValueError(f"channel {number} has a scale of {channel.scale}")
+        if channel.rails[0] >= channel.rails[1]:
+            raise ValueError(f"channel {number} has its low rail at or above its high one")
+    names = {channel.name for channel in channels}
+    named = names != {""}
+    if named and (len(names) < count or "" in names):
+        raise ValueError("its channels' names are neither all different nor all empty")
+    lowest, highest = RAILS_24_BIT
+    return Layout(
+        Fraction(numerator, denominator),
+        tuple(
+            Channel(
+                channel.name or f"ch{number}",
+                channel.scale,
+                channel.unit,
+                (max(channel.rails[0], lowest), min(channel.rails[1], highest)),
+            )
+            for number, channel in enumerate(channels, 1)
+        ),
+        named,
+    )
+
+
+class Native(Driver):
+    title = "native board"
+    packet_format = lib.PHN_NATIVE
+    counter_wrap = 2**32
+    default_baud = 921_600
+    options = ("baud",)
+
+    def prepare(self, port: Port) -> Layout:
+        self.stop(port)
+        port.drain()
+        port.write(b"d")
+        heard = port.listen(REPLY_S, find_description)
+        if not (found := find_description(heard)):
+            raise SourceError(
+                f"The device on {port.path} does not speak the native protocol. "
+                "Check the kind of board and the baud rate."
+                if heard
+                else f"Nothing answers on {port.path}. Check the port, and that the board is on."
+            )
+        version, payload = found
+        if version != lib.PHN_NATIVE_VERSION:
+            raise SourceError(
+                f"The board on {port.path} speaks version {version} of the native protocol, and "
+                f"this phonate version {lib.PHN_NATIVE_VERSION}. Update the older one."
+            )
+        try:
+            return parse_description(payload)
+        except ValueError as error:
+            raise SourceError(
+                f"The description from the board on {port.path} is wrong: {error}. "
+                "Correct its firmware."
+            ) from error

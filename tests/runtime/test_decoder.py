@@ -117,13 +117,14 @@ def test_without_onnxruntime_features_run_and_decoding_explains(model, counts, m
         Decoder.load(model)
 
 
-def test_drift_is_warned_of_once(model, counts):
-    def warnings(block):
+def test_drift_is_warned_of_once(model):
+    def warnings(std_uv):
         decoder = Decoder.load(model)
-        return [w for _ in range(40) if (decoder.push(block) and (w := decoder.drift_warning()))]
+        seconds = np.random.default_rng(3).normal(0, std_uv / 0.02, (40, 250, 4)).astype(np.int32)
+        return [w for second in seconds if decoder.push(second) and (w := decoder.drift_warning())]
 
-    assert warnings(counts[:250]) == []
-    assert ["phonate calibrate" in warning for warning in warnings(counts[500:750] * 2)] == [True]
+    assert warnings(12) == []
+    assert ["phonate calibrate" in warning for warning in warnings(3000)] == [True]
 
 
 def test_following_the_baseline_absorbs_slow_drift_but_not_words(model):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Literal
 
 import numpy as np
@@ -49,10 +50,10 @@ class Survey:
     def of(cls, recording: Recording) -> "Survey":
         """A recording shorter than a second counts as one second."""
         layout, length = recording.layout, len(recording.counts)
-        rate, channels = layout.rate_hz, len(layout.channels)
-        window = min(max(int(rate), 1), length)
-        seconds = max(int(length / max(rate, 1)), 1)
-        starts = np.array([int(second * max(rate, 1)) for second in range(seconds)])
+        rate, channels = max(layout.rate_hz, Fraction(1)), len(layout.channels)
+        window = min(int(rate), length)
+        seconds = max(int(length / rate), 1)
+        starts = np.array([int(second * rate) for second in range(seconds)])
         whole = np.ones(seconds, bool)
         for gap in recording.gaps:
             first, last = np.searchsorted(starts, [gap.start - window + 1, gap.start + gap.samples])

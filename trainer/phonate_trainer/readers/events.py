@@ -1,7 +1,6 @@
 """Labels from a table of their own: BIDS events.tsv, any CSV with a header, or Audacity's."""
 
 import math
-import re
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -102,13 +101,13 @@ def _with_header(
             f"with --label-column. {suggest(asked or 'label', filter(None, columns))}"
         )
     units = ONSETS | DURATIONS | ENDS
-    if onset and len({units[name] for name in (onset, duration or end) if name}) > 1:
-        # BIDS aside, "onset_ms, duration" may mean either unit for the second.
-        if re.fullmatch("[a-z]+", duration or end or ""):
-            raise RecordingError(
-                f"{table.path}: the unit of '{duration or end}' is unclear beside '{onset}'. "
-                "Add _s, _ms or _samples to its name."
-            )
+    extent = duration or end
+    # Beside "onset_ms", a bare "duration" may be in either unit. BIDS's are always seconds.
+    if onset and extent and extent.isalpha() and units[onset] != 1:
+        raise RecordingError(
+            f"{table.path}: the unit of '{extent}' is unclear beside '{onset}'. "
+            "Add _s, _ms or _samples to its name."
+        )
 
     def seconds(line: int, row: dict[str, str], column: str | None) -> float:
         return (

@@ -26,10 +26,10 @@ RESTS_A_ROUND = 4
 GAMMA_UV = 14.0
 """Resting high gamma. The four sizes below are fractions of it."""
 SPEECH_GAIN = 0.9
-SYLLABLE_GAIN = 0.25
+SYLLABLE_GAIN = 0.24
 AUDITORY_GAIN = 1.0
 WANDER_GAIN = 0.06
-HEARD_ECHO = 0.42
+HEARD_ECHO = 0.33
 """How much of a syllable's motor pattern hearing it calls up."""
 DAILY_DRIFT = 0.2
 LEAK_UV = 150.0
@@ -41,7 +41,7 @@ def _patterns(session: Session) -> tuple[Floats, Floats]:
     person, count = session.person, session.channels
     rows = max(round(np.sqrt(count / 2)), 1)
     places = np.column_stack(np.divmod(np.arange(count), rows)) / rows
-    centres = np.array([[0.75, 0.45], [1.35, 0.45]]) + person.uniform(-0.05, 0.05, (2, 2))
+    centres = np.array([[0.75, 0.45], [1.35, 0.45]]) + person.uniform(-0.1, 0.1, 2)
     motor, auditory = blobs(centres[:1], places, 0.3), blobs(centres[1:], places, 0.2)
     own = SYLLABLE_GAIN * contrasts(person, len(SYLLABLES), count) * np.sqrt(motor)
     return SPEECH_GAIN * motor + own, AUDITORY_GAIN * auditory
@@ -55,7 +55,7 @@ def ecog(
     networks = WANDER_GAIN * person.normal(0, 0.5, (4, count))
     bad, *leaky = person.permutation(count)[: 1 + LEAKY_CHANNELS]
     pitch_hz = person.uniform(110, 200)
-    today = np.random.default_rng([person.integers(2**63), day])
+    today = np.random.default_rng([int(person.integers(2**63)), day])
     gain, floor, baseline = today.lognormal(0, DAILY_DRIFT * (day > 1), (3, count))
 
     labels = [*SYLLABLES, *[REST] * RESTS_A_ROUND, *[HEARD] * (len(SYLLABLES) * heard)]
@@ -70,7 +70,7 @@ def ecog(
         if own:
             sizes = session.vigour(0.15) * causes[which]
         else:
-            sizes = HEARD_ECHO * session.vigour(0.3) * causes[which]
+            sizes = HEARD_ECHO * session.vigour(0.35) * causes[which]
             sizes += session.vigour(0.15) * causes[-1]
         start_s = cue.onset_s - 0.2 + chance.uniform(0, 0.08)
         add_burst(drive, start_s, start_s + chance.uniform(0.54, 0.62), sizes)
@@ -78,10 +78,10 @@ def ecog(
         spoken = Utterance(SYLLABLES[which], cue.onset_s, chance.uniform(0.35, 0.45), voice_hz)
         utterances.append(spoken if own else replace(spoken, loudness=0.3))
 
-    drive = np.hstack([drive, session.wandering(len(drive), len(networks))])
+    drive = np.hstack([drive, session.wandering((len(drive), len(networks)))])
     gains = GAMMA_UV * np.vstack([produced, auditory, networks])
     gamma = Sources(band(60, 170), GAMMA_UV * np.sqrt(baseline), drive, gains)
-    audio = Microphone(Fraction(8000), length_s(annotations), utterances, chance.integers(2**63))
+    audio = Microphone(Fraction(8000), length_s(annotations), utterances, session.seed())
     sound = None
     if leak:
         waveform = replace(audio, rate_hz=Fraction(GRID.rate_hz)).read()

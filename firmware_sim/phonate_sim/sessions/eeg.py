@@ -43,8 +43,8 @@ AREAS = np.array([(-0.4, 0), (0.4, 0), (0, 0.15), (-0.62, 0.35), (-0.62, -0.3), 
 RHYTHMS_UV = {(8, 13): 7.0, (13, 30): 5.0, (55, 80): -2.5}
 """Resting size by band. Action suppresses a rhythm, or raises one marked with a minus."""
 READINESS_UV = -9.0
-ENGAGEMENT = 0.25
-ACTION_CONTRAST = 0.15
+ENGAGEMENT = 0.3
+ACTION_CONTRAST = 0.23
 TRIAL_SCATTER = 0.1
 COVERT_SHARE = 0.8
 COVERT_LEAD_S = 6.0
@@ -85,7 +85,7 @@ def eeg(session: Session, covert: bool = False) -> Recording:
             onset_s += chance.normal(0, 0.1)
             add_burst(readiness, onset_s - 1.5, onset_s + 0.5, sizes)
             add_burst(engaged, onset_s - 0.8, onset_s + 1.7, sizes)
-    engaged += 0.08 * session.wandering(*engaged.shape, period_s=2)
+    engaged += 0.08 * session.wandering(engaged.shape, period_s=2)
 
     each, front = np.eye(len(AREAS)), blobs(np.array([[0, 0.7]]), places, width=0.6)
     sources = [

@@ -40,7 +40,7 @@ def emg(session: Session) -> Recording:
         start_s, half_s = cue.onset_s + chance.uniform(0, 0.12), chance.uniform(0.27, 0.33)
         add_burst(drive, start_s, start_s + 1.2 * half_s, sizes[:MUSCLES])
         add_burst(drive, start_s + 0.8 * half_s, start_s + 2 * half_s, sizes[MUSCLES:])
-    drive += 0.04 * session.wandering(*drive.shape)
+    drive += 0.04 * session.wandering(drive.shape)
 
     tone = np.full(MUSCLES, TONE_UV)
     muscles = Sources(band(20, 120), tone, drive, SPEECH_UV * np.eye(MUSCLES), spread)

@@ -42,7 +42,7 @@ def meg(session: Session) -> Recording:
             sizes = gain * session.vigour() * blend
             add_burst(drive, start_s, start_s + chance.uniform(0.65, 0.8), sizes)
 
-    drive = np.hstack([drive, session.wandering(len(drive), len(networks))])
+    drive = np.hstack([drive, session.wandering((len(drive), len(networks)))])
     gains = GAMMA_FT_CM * np.vstack([patterns, networks])
     gamma = Sources(band(30, 100), np.full(count, GAMMA_FT_CM), drive, gains)
     return session.record(HELMET, names, annotations, [gamma], bad=bad)

@@ -56,8 +56,7 @@ def _gestures(session: Session, drive: Floats, spoken: list[Utterance], lead_s: 
 
 
 def _audio(session: Session, annotations: list[Annotation], spoken: list[Utterance]) -> Microphone:
-    seed = int(session.chance.integers(2**63))
-    return Microphone(Fraction(16000), length_s(annotations), spoken, seed)
+    return Microphone(Fraction(16000), length_s(annotations), spoken, session.seed())
 
 
 def sentences(session: Session) -> Recording:
@@ -86,7 +85,7 @@ def sentences(session: Session) -> Recording:
         start_s = utterance.onset_s - chance.uniform(0.3, 0.6)
         sizes = ALPHA_DROP * session.vigour() * chance.lognormal(0, 0.2, len(responsive))
         add_burst(speaking, start_s, utterance.onset_s + utterance.duration_s + 0.2, sizes)
-    speaking += ALPHA_WANDER * session.wandering(*speaking.shape)
+    speaking += ALPHA_WANDER * session.wandering(speaking.shape)
     alpha = Sources(
         band(8, 12), np.full(count, ALPHA_UV), speaking, -ALPHA_UV * np.eye(count)[responsive]
     )
@@ -119,7 +118,7 @@ def words(session: Session) -> Recording:
         if cue.label != REST
     ]
     drive = _gestures(session, still(annotations, 6), spoken, GESTURE_LEAD_S)
-    drive += GESTURE_WANDER * session.wandering(*drive.shape, period_s=0.3)
+    drive += GESTURE_WANDER * session.wandering(drive.shape, period_s=0.3)
     sources = [
         Sources(
             band(*edges_hz),

@@ -53,12 +53,17 @@ class Session:
             for onset_s, label in zip(onsets_s, order, strict=True)
         ]
 
+    def seed(self) -> int:
+        """For noise that is drawn later, when it is read."""
+        return int(self.chance.integers(2**63))
+
     def vigour(self, spread: float = 0.2) -> float:
         """How strong one trial is."""
         return self.effect * self.chance.lognormal(0, spread)
 
-    def wandering(self, frames: int, causes: int, period_s: float = 1.0) -> Floats:
-        """Slow spontaneous drives of about unit variance, which have nothing to do with the task."""
+    def wandering(self, shape: tuple[int, ...], period_s: float = 1.0) -> Floats:
+        """Slow drives, (frames, causes), of about unit variance and unrelated to the task."""
+        frames, causes = shape
         at = np.arange(frames) / (period_s * FRAMES_PER_SECOND)
         knots = self.chance.normal(0, 1.2, (causes, int(at[-1]) + 2))
         return np.array([np.interp(at, np.arange(len(k)), k) for k in knots], np.float32).T
@@ -102,7 +107,7 @@ class Session:
             [Sources(pink, level), reference, *sources],
             electrodes,
             leak,
-            seed=int(self.chance.integers(2**63)),
+            self.seed(),
         )
         return Recording(
             self.name, layout, counts, tuple(annotations), tracks=tracks or {}, simulated=True

@@ -10,14 +10,12 @@ import numpy as np
 from phonate._native import ffi, lib
 from phonate.errors import SourceError
 from phonate.recording import Gap
-from phonate.signals import Layout
+from phonate.signals import Counts, Layout
 from phonate.sources.address import Address
 from phonate.sources.port import Port
-from phonate.sources.source import IDLE_S, SILENCE_S, Block, Source, SourceSettings
+from phonate.sources.source import IDLE_NS, IDLE_S, SILENCE_S, Block, Source, SourceSettings
 from phonate.sources.timeline import Timeline
 from phonate.sources.watchdog import Watchdog
-
-IDLE_NS = round(IDLE_S * 1e9)
 
 
 class Driver(ABC):
@@ -91,7 +89,9 @@ class Amplifier(Source):
                 )
             yield from self._timeline.interrupt()
             self._watchdog.begin_outage(trouble, self._timeline.arrived)
-            yield from self._reconnect()
+            yield from self._watchdog.reconnect(
+                self._port.close, self._connect, lambda: self._port.pause(IDLE_S)
+            )
 
     def _stream(self, finished: Any) -> Iterator[Any]:
         """Start the board, and return once it has fallen silent."""
@@ -141,22 +141,9 @@ class Amplifier(Source):
             self._port.close()
             raise
 
-    def _reconnect(self) -> Iterator[None]:
-        cure = "Check its power and its cable."
-        while True:
-            self._watchdog.check_patience(cure)
-            self._port.close()
-            yield None
-            try:
-                layout = self._connect()
-                break
-            except SourceError as error:
-                cure = str(error)
-                self._port.pause(IDLE_S)
-        if layout != self.layout:
-            raise SourceError(
-                f"The {self._board} came back with another rate or other channels. Start again."
-            )
+    @property
+    def recent_sample(self) -> Counts:
+        return self._counts[0]
 
     def due_ns(self, samples: int) -> int:
         return self._timeline.due_ns(samples)

@@ -10,7 +10,7 @@ from phonate.errors import SourceError
 from phonate.recording import Gap
 from phonate.signals import Counts, Layout
 
-IDLE_S = 0.1
+IDLE_S, IDLE_NS = 0.1, 100_000_000
 """A live source hands control back at least this often, so that its reader can stop."""
 
 SILENCE_S = 2.0

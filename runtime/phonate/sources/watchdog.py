@@ -1,8 +1,9 @@
 """Notices that a live source has stalled, says when it is back, and gives up in the end."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from phonate.errors import SourceError
+from phonate.signals import Layout
 from phonate.sources.source import IDLE_S, SILENCE_S, Source, SourceSettings
 
 
@@ -39,9 +40,26 @@ class Watchdog:
             self._trouble, self._since_ns = trouble, self._now_ns()
             self._source.warn(f"The {self._name} {trouble}. Trying to get it back.")
 
-    def check_patience(self, cure: str) -> None:
-        if self._now_ns() - self._since_ns >= self._patience_s * 1e9:
-            raise SourceError(
-                f"The {self._name} {self._trouble}, and did not come back "
-                f"in {self._patience_s:g} s. {cure}"
-            )
+    def reconnect(
+        self, close: Callable[[], None], connect: Callable[[], Layout], pause: Callable[[], None]
+    ) -> Iterator[None]:
+        """Try until `connect` succeeds, yielding between tries so that the reader can stop."""
+        cure = "Check its power and its connection."
+        while self._now_ns() - self._since_ns < self._patience_s * 1e9:
+            close()
+            yield None
+            try:
+                layout = connect()
+            except SourceError as error:
+                cure = str(error)
+                pause()
+                continue
+            if layout != self._source.layout:
+                raise SourceError(
+                    f"The {self._name} came back with another rate or other channels. Start again."
+                )
+            return
+        raise SourceError(
+            f"The {self._name} {self._trouble}, and did not come back "
+            f"in {self._patience_s:g} s. {cure}"
+        )

@@ -1,0 +1,158 @@
+"""Times a model against a simulated amplifier, beside a reader that decodes nothing."""
+
+import os
+import platform
+import resource
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from math import isclose
+from pathlib import Path
+from typing import Any
+
+from phonate.console import warn
+from phonate.decision import Event
+from phonate.decoder import Decoder
+from phonate.loop import Loop, undisturbed
+from phonate.outputs import Output
+from phonate.outputs.json_lines import JsonLines
+from phonate.realtime import enter_realtime
+from phonate.signals import FRAMES_PER_SECOND, Layout, frame_end, frames_in
+from phonate.sources import Block, SourceSettings, open_source
+from phonate.sources.cyton import microvolts_per_count
+from phonate.timing import DEADLINE_NS, Histogram, Timing
+from phonate_sim.board import Collector, SimulatedBoard
+from phonate_sim.playlist import Playable, noise, preloaded
+
+DEFAULT_S = 10.0
+FLOOR_SHARE = 0.25
+PATIENT_MS = 60_000
+"""A backlog is timed like any frame, which it would not be if it were set aside as stale."""
+
+
+@dataclass(frozen=True)
+class Bench:
+    stats: dict[str, Any]
+    """What `phonate bench --json` prints."""
+    latency: Histogram
+    floor: Histogram
+    events: list[Event]
+
+
+class PipedFrames(JsonLines):
+    """Every decision is really written, as if each were an event, to a pipe that we empty."""
+
+    def __init__(self, labels: tuple[str, ...]) -> None:
+        self._ends = os.pipe()
+        os.set_blocking(self._ends[0], False)
+        super().__init__(self._ends[1], labels, frames=True)
+
+    def tick(self, loop: Loop | None) -> None:
+        try:
+            os.read(self._ends[0], 2**20)
+        except BlockingIOError:
+            return
+
+    def close(self) -> None:
+        self.tick(None)
+        super().close()
+        for end in self._ends:
+            os.close(end)
+
+
+class EventLog(Collector):
+    every_frame = False
+
+
+def fitting_board(layout: Layout) -> str:
+    """A Cyton for a signal that could have come from one; the native board carries any."""
+    scale = microvolts_per_count(24)
+    cyton = layout.rate_hz == 250 and len(layout.channels) == 8
+    cyton &= all(c.unit == "uV" and isclose(c.scale, scale, rel_tol=1e-3) for c in layout.channels)
+    return "cyton" if cyton else "native"
+
+
+def run_bench(
+    model: Path,
+    recording: Playable | None = None,
+    duration_s: float | None = None,
+    *,
+    board: str | None = None,
+    show: Callable[[], Output] | None = None,
+    kernel: str | None = None,
+    busy_poll: bool = False,
+    realtime: bool = False,
+) -> Bench:
+    """Play `recording`, by default to its end, or else noise. `show` opens an output for events."""
+    decoder = Decoder.load(model, kernel=kernel)
+    if recording is None:
+        played, duration_s = noise(decoder.model.layout), duration_s or DEFAULT_S
+    else:
+        played = preloaded(recording, duration_s)
+        duration_s = duration_s or frames_in(len(played.counts), played.layout.rate_hz) / 100
+        decoder.model.columns_in(played.layout)
+    board = board or fitting_board(played.layout)
+    settings = SourceSettings(PATIENT_MS, busy_poll=busy_poll)
+
+    with SimulatedBoard(board, played) as amplifier:
+        for warning in enter_realtime() if realtime else ():
+            warn(warning)
+        floor_s = max(duration_s * FLOOR_SHARE, min(duration_s, 1))
+        floor = measure_floor(amplifier, settings, floor_s)
+        with open_source(amplifier.source, settings) as source, ExitStack() as stack:
+            decoder.attach(source.layout)
+            log = EventLog()
+            outputs = [stack.enter_context(PipedFrames(decoder.labels)), log]
+            outputs += [stack.enter_context(show())] if show else []
+            loop = Loop(decoder, source, outputs, due_ns=amplifier.due_ns(source.layout.rate_hz))
+            cpu_s, wall_s = time.process_time(), time.monotonic()
+            loop.run(duration_s)
+            cpu_share = (time.process_time() - cpu_s) / (time.monotonic() - wall_s)
+
+    stats = loop.stats()
+    stats["latency_us"] = stats.pop("lag_us")
+    stats |= {
+        "floor_us": floor.lag.summary_us(),
+        "floor_frames": len(floor.lag),
+        "floor_misses": floor.deadline_misses,
+        "stages_us": {name: stage.summary_us() for name, stage in loop.timing.stages.items()},
+        "algorithmic_delay_ms": round(decoder.model.algorithmic_delay_ms, 1),
+        "headroom": round(DEADLINE_NS / 1000 / max(stats["compute_us"]["p99"], 0.1), 1),
+        "cpu_percent": round(100 * cpu_share, 1),
+        "memory_mb": round(peak_memory_mb(), 1),
+        "model": Path(model).name,
+        "board": board,
+        "channels": len(source.layout.channels),
+        "rate_hz": float(source.layout.rate_hz),
+        "busy_poll": busy_poll,
+        "machine": f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores",
+    }
+    events = [frame.event for frame in log.frames if frame.event]
+    return Bench(stats, loop.timing.lag, floor.lag, events)
+
+
+def measure_floor(amplifier: SimulatedBoard, settings: SourceSettings, duration_s: float) -> Timing:
+    """When the read that would complete each frame returns, before anything is done with it."""
+    timing, samples, index = Timing(), 0, 0
+    frames = round(duration_s * FRAMES_PER_SECOND)
+    with open_source(amplifier.source, settings) as source, undisturbed():
+        rate_hz = source.layout.rate_hz
+        due_ns = amplifier.due_ns(rate_hz)
+        for item in filter(None, source):
+            samples += len(item.counts) if isinstance(item, Block) else item.samples
+            while index < frames and (end := frame_end(index, rate_hz)) <= samples:
+                if isinstance(item, Block):
+                    timing.add(due_ns(end), source.read_ns, source.read_ns)
+                index += 1
+            if index == frames:
+                break
+    return timing
+
+
+def peak_memory_mb() -> float:
+    status = Path("/proc/self/status")
+    # On Linux, getrusage would report the peak of whichever program started this one.
+    if status.exists():
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6

@@ -1,0 +1,163 @@
+"""The hardware-in-the-loop kit: a simulated amplifier in its own process, for tests."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from multiprocessing import Pipe
+from pathlib import Path
+from typing import Any, Self
+
+from phonate.decision import Event
+from phonate.decoder import Decoder, Frame
+from phonate.errors import PhonateError
+from phonate.loop import Loop
+from phonate.outputs import Output
+from phonate.recording import Recording
+from phonate.sources import SourceSettings, open_source
+from phonate_sim.faults import Fault
+from phonate_sim.firmware import firmware_of
+from phonate_sim.playlist import Playable, preloaded
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What came of decoding a simulated board."""
+
+    frames: list[Frame]
+    stats: dict[str, Any]
+    """As `phonate run --stats` writes them, with `latency_us` in place of `lag_us`."""
+    warnings: list[str]
+
+    @property
+    def events(self) -> list[Event]:
+        return [frame.event for frame in self.frames if frame.event]
+
+
+class Collector(Output):
+    every_frame = True
+
+    def __init__(self) -> None:
+        self.frames: list[Frame] = []
+
+    def write(self, frame: Frame) -> None:
+        self.frames.append(frame)
+
+
+class SimulatedBoard:
+    """Plays `recording` in a loop, or a simulated EMG session, from when a host starts the stream.
+
+    It serves a new pseudo-terminal, or the real serial device `port`, as in "/dev/ttyUSB1".
+    """
+
+    def __init__(
+        self,
+        board: str,
+        recording: Playable | None = None,
+        *,
+        faults: Iterable[str] = (),
+        seed: int = 0,
+        port: str | None = None,
+    ) -> None:
+        firmware_of(board)
+        parsed = [Fault.parse(spec) for spec in faults]
+        if isinstance(recording, Recording):
+            recording = preloaded(recording)
+        self._folder = tempfile.TemporaryDirectory(prefix="phonate-")
+        link = None if port else Path(self._folder.name, board)
+        self.port = port or str(link)
+        self.source = f"{board}:{self.port}"
+        """What to give `phonate run`."""
+
+        self._lock = threading.Lock()
+        self._connection, theirs = Pipe()
+        with theirs:
+            # In a session of its own, so that Ctrl-C stops the host before its board.
+            self._process = subprocess.Popen(
+                [sys.executable, "-m", "phonate_sim.board_process", str(theirs.fileno())],
+                pass_fds=[theirs.fileno()],
+                stdin=subprocess.DEVNULL,
+                start_new_session=True,
+            )
+        try:
+            self._ask((board, recording, parsed, seed, link, port))
+        except BaseException:
+            self.close()
+            raise
+
+    def inject(self, fault: str) -> None:
+        """Add a fault, written as for `phonate sim --fault`. Its time counts from now."""
+        self._ask(Fault.parse(fault))
+
+    def due(self, signal_s: float) -> float:
+        """The `time.monotonic()` at which that moment of the recording is due to be sent."""
+        origin_s, speed = self._clock()
+        return origin_s + signal_s / speed
+
+    def due_ns(self, rate_hz: Fraction) -> Callable[[int], int]:
+        """`due` by sample, for a loop: it disturbs the board only once a second."""
+        rate, stale_at, origin_s, speed = float(rate_hz), 0.0, 0.0, 1.0
+
+        def due_ns(samples: int) -> int:
+            nonlocal stale_at, origin_s, speed
+            if samples >= stale_at:
+                stale_at, (origin_s, speed) = samples + rate, self._clock()
+            return round((origin_s + samples / rate / speed) * 1e9)
+
+        return due_ns
+
+    def decode(
+        self,
+        model: str | os.PathLike[str] | Decoder,
+        duration_s: float,
+        *,
+        max_lag_ms: float = SourceSettings.max_lag_ms,
+        reconnect_s: float = SourceSettings.reconnect_s,
+    ) -> Trial:
+        """Do as `phonate run` does, in this process and in real time."""
+        decoder = model if isinstance(model, Decoder) else Decoder.load(model)
+        collector = Collector()
+        warnings: list[str] = []
+        with open_source(self.source, SourceSettings(max_lag_ms, reconnect_s)) as source:
+            source.warn = warnings.append
+            decoder.attach(source.layout)
+            loop = Loop(decoder, source, [collector], due_ns=self.due_ns(source.layout.rate_hz))
+            loop.run(duration_s)
+        stats = loop.stats()
+        stats["latency_us"] = stats.pop("lag_us")
+        return Trial(collector.frames, stats, warnings)
+
+    def close(self) -> None:
+        self._connection.close()
+        try:
+            self._process.wait(5)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+        self._folder.cleanup()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _clock(self) -> tuple[float, float]:
+        if (clock := self._ask(None)) is None:
+            raise PhonateError("The board has not begun to play. Start its stream first.")
+        return clock
+
+    def _ask(self, request: object) -> Any:
+        try:
+            with self._lock:
+                self._connection.send(request)
+                answer = self._connection.recv()
+        except (EOFError, OSError) as error:
+            raise PhonateError("The simulated board has stopped. Start another.") from error
+        if isinstance(answer, Exception):
+            raise answer
+        return answer

@@ -1,0 +1,224 @@
+"""A firmware, its clock and a faulty link. It does no I/O: its caller moves bytes and time."""
+
+import heapq
+import itertools
+import random
+from collections import Counter
+from collections.abc import Callable, Iterable
+from functools import partial
+from math import ceil, inf
+
+from phonate.errors import PhonateError
+from phonate_sim.faults import Fault
+from phonate_sim.firmware import Firmware
+from phonate_sim.firmware.base import Packets
+
+DONGLE_FAILURE = b"Failure: Communications timeout - Device failed to poll Host$$$"
+OUTAGES = ("silence", "dongle", "reset", "unplug")
+BUFFER_BYTES, BUFFER_S = 2**14, 1.0
+"""The link keeps the larger of these for a host that is not reading, and loses what follows."""
+RECOVERY_S = 5.0
+
+
+class Device:
+    """Times are seconds on the caller's clock, except those of faults, which are the recording's.
+
+    The recording plays from the top for a host that has stopped the stream or come anew. For one
+    that is recovering from a fault it has played on, as a person would have gone on speaking.
+    """
+
+    def __init__(self, firmware: Firmware, faults: Iterable[Fault] = (), seed: int = 0) -> None:
+        self.firmware = firmware
+        self.outbox = bytearray()
+        """Bytes for the host. The caller removes those that it has delivered."""
+        self._faults = [self._checked(fault) for fault in faults]
+        self._seed = seed
+        self._starts = 0
+        self._packets: Packets = iter(())
+        self._next = (inf, b"")
+        layout = firmware.recording.layout
+        self._capacity = max(BUFFER_BYTES, BUFFER_S * 3 * len(layout.channels) * layout.rate_hz)
+        self._rewind()
+
+    def _checked(self, fault: Fault) -> Fault:
+        channels = len(self.firmware.recording.layout.channels)
+        if fault.kind == "rail" and fault.amount > channels:
+            raise PhonateError(f"Cannot rail channel {fault.amount}. Choose from 1 to {channels}.")
+        return fault
+
+    def _rewind(self) -> None:
+        self._playing = False
+        self._origin_s, self._speed = 0.0, 1.0
+        self._recovering_until_s = -inf
+        self._random = random.Random(self._seed)
+        self._agenda: list[tuple[float, int, Callable[[float], None]]] = []
+        self._order = itertools.count()
+        self._active: list[Fault] = []
+        self._owed: Counter[str] = Counter()
+        self._held = bytearray()
+        self._burst_s = inf
+        self._now_s = 0.0
+        self._update(0.0)
+        for fault in self._faults:
+            self._schedule(fault, 0.0)
+
+    # ---- For the caller ----
+
+    @property
+    def plugged(self) -> bool:
+        return "unplug" not in self._kinds
+
+    @property
+    def clock(self) -> tuple[float, float] | None:
+        """The time at which the recording began, and how fast it plays; None until it does."""
+        return (self._origin_s, self._speed) if self._playing else None
+
+    @property
+    def next_s(self) -> float:
+        """When `advance` next has something to do."""
+        played_s = min(self._next[0], self._burst_s, self._agenda[0][0] if self._agenda else inf)
+        due_s = self._origin_s + played_s / self._speed if self._playing else inf
+        return min(due_s, self.firmware.replies[0][0]) if self.firmware.replies else due_s
+
+    def inject(self, fault: Fault, now_s: float) -> None:
+        """Add a fault whose time counts from now, or from the start if nothing is playing yet."""
+        self._schedule(self._checked(fault), self._played_s(now_s))
+
+    def host_changed(self, present: bool, now_s: float) -> None:
+        self.advance(now_s)
+        self.firmware.host_changed(present)
+        self._follow_firmware(now_s)
+
+    def receive(self, command: bytes, now_s: float) -> None:
+        self.advance(now_s)
+        if "dongle" in self._kinds:
+            self.outbox += DONGLE_FAILURE
+        elif not self._cut:
+            for at in range(len(command)):
+                self.firmware.receive(command[at : at + 1], now_s)
+                self._follow_firmware(now_s)
+
+    def advance(self, now_s: float) -> None:
+        """Put all that is due by now in the outbox."""
+        self._now_s = now_s
+        while True:
+            # A nanosecond's grace, so that rounding cannot leave `next_s` forever in the future.
+            played_s = self._played_s(now_s + 1e-9)
+            packet_s, packet = self._next
+            if self._agenda and self._agenda[0][0] <= played_s and self._agenda[0][0] < packet_s:
+                time_s, _, action = heapq.heappop(self._agenda)
+                action(time_s)
+            elif self._burst_s <= played_s and self._burst_s < packet_s:
+                self._burst_s = inf
+                self._flush()
+            elif packet_s <= played_s:
+                self._send(packet, packet_s)
+                self._next = next(self._packets)
+            else:
+                break
+        self.firmware.receive(b"", now_s)
+        replies = self.firmware.replies
+        while replies and replies[0][0] <= now_s:
+            _, text = replies.pop(0)
+            if not self._cut:
+                self.outbox += text
+
+    # ---- The stream ----
+
+    def _played_s(self, now_s: float) -> float:
+        return (now_s - self._origin_s) * self._speed if self._playing else 0.0
+
+    def _follow_firmware(self, now_s: float) -> None:
+        """Start or stop the stream, if the firmware just has."""
+        firmware = self.firmware
+        if not firmware.streaming:
+            stopped = self._next[0] < inf
+            self._next = (inf, b"")
+            if stopped and not self._cut and self._played_s(now_s) > self._recovering_until_s:
+                self._rewind()
+        elif firmware.starts != self._starts:
+            self._starts = firmware.starts
+            if not self._playing:
+                self._playing, self._origin_s = True, now_s
+            self._packets = firmware.packets(ceil(self._played_s(now_s) * firmware.rate_hz))
+            self._next = next(self._packets)
+
+    def _send(self, packet: bytes, time_s: float) -> None:
+        if self._owed:
+            packet = self._damage(bytearray(packet))
+        if self._cut or len(self.outbox) + len(self._held) > self._capacity:
+            return
+        self._held += packet
+        if not self._burst_ms:
+            self._flush()
+        elif self._burst_s == inf:
+            self._burst_s = ceil(time_s * 1000 / self._burst_ms) * self._burst_ms / 1000
+
+    def _flush(self) -> None:
+        if "stall" not in self._kinds:
+            self.outbox += self._held
+            self._held.clear()
+
+    def _damage(self, packet: bytearray) -> bytes:
+        owed, pick = self._owed, self._random.randrange
+        if owed["lose-packets"]:
+            self._owed -= Counter({"lose-packets": 1})
+            return b""
+        bits = range(8 * len(packet))
+        for bit in self._random.sample(bits, min(owed.pop("flip-bits", 0), len(bits))):
+            packet[bit // 8] ^= 1 << bit % 8
+        if inserted := owed.pop("insert-bytes", 0):
+            at = pick(len(packet))
+            packet[at:at] = self._random.randbytes(inserted)
+        at = 0 if owed["rest-of-loss"] else pick(len(packet))
+        lost = owed.pop("lose-bytes", 0) + owed.pop("rest-of-loss", 0)
+        if at + lost > len(packet):
+            owed["rest-of-loss"] = at + lost - len(packet)
+        del packet[at : at + lost]
+        return bytes(packet)
+
+    # ---- Faults ----
+
+    def _at(self, time_s: float, action: Callable[[float], None]) -> None:
+        heapq.heappush(self._agenda, (time_s, next(self._order), action))
+
+    def _schedule(self, fault: Fault, after_s: float) -> None:
+        wait_s = self._random.expovariate(1 / fault.time_s) if fault.recurs else fault.time_s
+        self._at(after_s + wait_s, partial(self._begin, fault))
+
+    def _begin(self, fault: Fault, time_s: float) -> None:
+        if fault.recurs:
+            self._schedule(fault, time_s + fault.seconds)
+        if not fault.seconds:
+            self._owed[fault.kind] += fault.amount
+        else:
+            self._active.append(fault)
+            self._update(time_s)
+            self._at(time_s + fault.seconds, partial(self._end, fault))
+        if fault.kind in (*OUTAGES, "stall"):
+            until_s = time_s + fault.seconds + RECOVERY_S
+            self._recovering_until_s = max(self._recovering_until_s, until_s)
+        if fault.kind == "dongle":
+            self.outbox += DONGLE_FAILURE
+        elif fault.kind == "reset":
+            self.firmware.reset(self._now_s)
+            self._follow_firmware(self._origin_s + time_s / self._speed)
+
+    def _end(self, fault: Fault, time_s: float) -> None:
+        self._active.remove(fault)
+        self._update(time_s)
+        self._flush()
+
+    def _update(self, time_s: float) -> None:
+        """Bring the link into line with the faults that are under way."""
+
+        def amounts(kind: str) -> list[int]:
+            return [fault.amount for fault in self._active if fault.kind == kind]
+
+        self._kinds = {fault.kind for fault in self._active}
+        self._cut = not self._kinds.isdisjoint(OUTAGES)
+        self._burst_ms = max(amounts("burst"), default=0)
+        self.firmware.railed = {number - 1 for number in amounts("rail")}
+        speed = max(0.5, 1 + sum(amounts("drift")) / 1e6)
+        self._origin_s += time_s / self._speed - time_s / speed
+        self._speed = speed

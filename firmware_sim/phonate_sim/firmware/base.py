@@ -1,0 +1,96 @@
+"""What the simulated firmwares share: a recording at the electrodes, and an ADC that reads it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phonate.errors import RecordingError
+from phonate.recording import Recording
+from phonate.signals import RAILS_24_BIT, Counts
+
+Packets = Iterator[tuple[float, bytes]]
+"""Each packet, after the time in the recording at which it is due to be sent."""
+
+BATCH_S = 0.04
+"""Samples are converted and encoded this far ahead, which spreads NumPy's cost per call."""
+
+
+def big_endian_24(counts: Counts) -> NDArray[np.uint8]:
+    """One row of bytes per sample."""
+    octets = counts.astype(">i4", order="C").view(np.uint8).reshape(len(counts), -1, 4)
+    return octets[:, :, 1:].reshape(len(counts), -1)
+
+
+class Firmware(ABC):
+    """A board's behaviour without I/O or a clock: commands in, replies and packets out."""
+
+    name: ClassVar[str]
+    rates_hz: ClassVar[tuple[int, ...]] = ()
+    """The rates of the recordings it can play; none means any."""
+    channels: int
+
+    def __init__(self, recording: Recording) -> None:
+        layout = recording.layout
+        if not len(recording.counts):
+            raise RecordingError(f"{recording.name} holds no samples. Play another recording.")
+        if len(layout.channels) > self.channels or (
+            self.rates_hz and layout.rate_hz not in self.rates_hz
+        ):
+            rates = " or ".join(f"{rate} Hz" for rate in self.rates_hz)
+            raise RecordingError(
+                f"{recording.name} has {len(layout.channels)} channels at "
+                f"{float(layout.rate_hz):g} Hz, but {self.name} carries up to {self.channels}"
+                + (f" at {rates}. Use the native board." if rates else ". Pick fewer.")
+            )
+        self.recording = recording
+        self.rate_hz: Fraction = layout.rate_hz
+        self.railed: set[int] = set()
+        self.replies: list[tuple[float, bytes]] = []
+        """Text for the host, after the time at which it is ready."""
+        self.streaming = False
+        self.starts = 0
+        """Goes up whenever the stream begins again, and its counter with it."""
+        self._scales = layout.scales
+        self._batch = max(2, round(BATCH_S * layout.rate_hz))
+
+    @abstractmethod
+    def receive(self, command: bytes, now_s: float) -> None: ...
+
+    @abstractmethod
+    def packets(self, first: int) -> Packets:
+        """The endless stream that starts at sample `first` of the recording, played in a loop."""
+
+    def reset(self, now_s: float) -> None:
+        """Lose power for a moment."""
+        self.streaming = False
+
+    def host_changed(self, present: bool) -> None:  # noqa: B027
+        """The host has opened or closed the port, which few boards can tell."""
+
+    def start(self) -> None:
+        self.streaming = True
+        self.starts += 1
+
+    def sample(self, first: int, length: int, scales: NDArray[np.float64]) -> Counts:
+        """What an ADC with these units per count reads. Inputs beyond the recording's read 0."""
+        source, parts = self.recording.counts, []
+        while length:
+            first %= len(source)
+            parts.append(source[first : first + length])
+            length -= len(parts[-1])
+            first = 0
+        played = np.concatenate(parts)[:, : len(scales)]
+        width = played.shape[1]
+        ratios = self._scales[:width] / scales[:width]
+        # A file's header rounds the scale, and counts recorded from this board must stay exact.
+        ratios[abs(ratios - 1) < 1e-5] = 1
+        counts = np.zeros((len(played), len(scales)), np.int32)
+        exact = played if (ratios == 1).all() else np.rint(played * ratios)
+        counts[:, :width] = exact.clip(*RAILS_24_BIT)
+        for channel in self.railed:
+            counts[:, channel : channel + 1] = RAILS_24_BIT[1]
+        return counts

@@ -1,0 +1,186 @@
+"""`phonate run`: decode a source."""
+
+import json
+import signal
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+import click
+
+from phonate import ftdi
+from phonate.atomic import check_writable, replacing
+from phonate.commands.options import Seconds, busy_poll_option, kernel_option, realtime_option
+from phonate.console import note, stderr, stdout, warn
+from phonate.decoder import Decoder
+from phonate.errors import PhonateError
+from phonate.loop import Loop
+from phonate.outputs import Output
+from phonate.outputs.json_lines import JsonLines
+from phonate.outputs.relay import Relay
+from phonate.realtime import enter_realtime
+from phonate.recorder import Recorder, check_free
+from phonate.sources import Source, SourceSettings, open_source, serial_port
+
+File = click.Path(path_type=Path)
+
+
+@click.command()
+@click.argument("model", type=File)
+@click.argument("spec", metavar="SOURCE")
+@click.option("--frames", is_flag=True, help="Write every frame's scores too, as JSON lines.")
+@click.option("--speech", is_flag=True, help="Write decoded speech features too, as JSON lines.")
+@click.option("--json", "as_json", is_flag=True, help="Write JSON lines even to a terminal.")
+@click.option("--lsl-out", metavar="NAME", help="Send events as an LSL marker stream too.")
+@click.option("--duration", type=Seconds(0.01, 1e9), help="Stop after this much signal.")
+@click.option("--stats", type=File, metavar="OUT.json", help="Save loss and timing at the end.")
+@click.option("--record", type=File, metavar="OUT.bdf", help="Keep the counts, gaps and events.")
+@click.option("--overwrite", is_flag=True, help="Let --record replace a file.")
+@click.option(
+    "--follow-baseline", type=Seconds(1), help="Track drift at rest, with this time constant."
+)
+@click.option(
+    "--max-lag",
+    default=SourceSettings.max_lag_ms,
+    show_default=True,
+    metavar="MS",
+    help="Raise no event from samples that have waited longer.",
+)
+@click.option(
+    "--reconnect",
+    default=SourceSettings.reconnect_s,
+    show_default=True,
+    metavar="SECONDS",
+    help="How long to try to get a lost source back; inf never gives up.",
+)
+@realtime_option
+@busy_poll_option
+@kernel_option
+def run(
+    model: Path,
+    spec: str,
+    frames: bool,
+    speech: bool,
+    as_json: bool,
+    lsl_out: str | None,
+    duration: float | None,
+    stats: Path | None,
+    record: Path | None,
+    overwrite: bool,
+    follow_baseline: float | None,
+    max_lag: float,
+    reconnect: float,
+    realtime: bool,
+    busy_poll: bool,
+    kernel: str | None,
+) -> None:
+    """Decode SOURCE with MODEL, one decision every 10 ms.
+
+    SOURCE is cyton:PORT, daisy:PORT, freeeeg32:PORT, native:PORT, lsl:NAME, brainflow:BOARD or an
+    EDF or BDF file. Options follow commas, as in cyton:/dev/ttyUSB0,gain=8,off=7/8.
+
+    A terminal gets a live view, and a pipe gets JSON lines.
+    """
+    settings = SourceSettings(max_lag, reconnect, busy_poll)
+    check_destinations([model, Path(spec)], stats, record, overwrite)
+    decoder = Decoder.load(model, kernel=kernel)
+    if speech and decoder.network.speech is None:
+        raise PhonateError(f"{model} decodes labels, not speech. Leave out --speech.")
+    if follow_baseline:
+        decoder.follow_baseline(follow_baseline)
+    if (port := serial_port(spec)) and (warning := ftdi.latency_warning(port)):
+        warn(warning)
+
+    loop = None
+    try:
+        with ExitStack() as stack:
+            signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+            source = stack.enter_context(open_source(spec, settings))
+            decoder.attach(source.layout)
+            recorder = None
+            if record:
+                recorder = stack.enter_context(Recorder(record, source.layout, overwrite))
+            outputs = open_outputs(stack, decoder, source, frames, speech, as_json, lsl_out)
+            stack.callback(source.close)  # stop the board before waiting for any reader or disk
+            for warning in enter_realtime() if realtime else ():
+                source.warn(warning)
+            loop = Loop(decoder, source, outputs, recorder)
+            stop_on_signals(loop.stop)
+            loop.run(duration)
+    finally:
+        if loop:
+            report(loop.stats(), stats)
+
+
+def check_destinations(
+    inputs: list[Path], stats: Path | None, record: Path | None, overwrite: bool
+) -> None:
+    taken = {path.resolve() for path in inputs}
+    for path in filter(None, (record, stats)):
+        if path.resolve() in taken:
+            raise PhonateError(f"This run already uses {path}. Write to another file.")
+        taken.add(path.resolve())
+    if stats:
+        check_writable(stats)
+    if record:
+        check_free(record, overwrite)
+
+
+def open_outputs(
+    stack: ExitStack,
+    decoder: Decoder,
+    source: Source,
+    frames: bool,
+    speech: bool,
+    as_json: bool,
+    lsl_out: str | None,
+) -> list[Output]:
+    """Also gives the source a way to warn that cannot block."""
+    outputs: list[Output] = []
+    if lsl_out:
+        from phonate.outputs.lsl import LslMarkers
+
+        outputs.append(stack.enter_context(LslMarkers(lsl_out)))
+    source.warn = partial(stack.enter_context(Relay()).submit, warn)
+    if sys.stdout.isatty() and stdout.is_terminal and not (frames or speech or as_json):
+        from phonate.outputs.live_view import LiveView
+
+        view = stack.enter_context(LiveView(source.live))
+        if stderr.is_terminal:
+            source.warn = view.warn
+        return [*outputs, view]
+    lines = JsonLines(
+        sys.stdout.fileno(), decoder.labels, frames=frames, speech=speech, live=source.live
+    )
+    return [stack.enter_context(lines), *outputs]
+
+
+def stop_on_signals(stop: Callable[[], None]) -> None:
+    """The first Ctrl-C or SIGTERM ends the run between frames; a second one interrupts it."""
+
+    def handle(number: int, frame: FrameType | None) -> None:
+        signal.signal(number, signal.default_int_handler)
+        stop()
+
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, handle)
+
+
+def report(stats: dict[str, Any], path: Path | None) -> None:
+    compute = stats["compute_us"]
+    about = "about " if stats["unsure_gaps"] else ""
+    dropped = f", dropped outputs {stats['dropped_outputs']}" if stats["dropped_outputs"] else ""
+    if path:
+        with replacing(path) as scratch:
+            scratch.write_text(json.dumps(stats, indent=2) + "\n")
+    note(
+        f"frames {stats['frames']} ({stats['invalid_frames']} invalid), events {stats['events']}, "
+        f"lost samples {about}{stats['lost_samples']}, "
+        f"deadline misses {stats['deadline_misses']}{dropped}\n"
+        f"compute p50 {compute['p50']:.0f} us, p99 {compute['p99']:.0f} us, "
+        f"max {compute['max']:.0f} us ({stats['kernel']} kernel)"
+    )

@@ -1,0 +1,58 @@
+"""Tells the user, in few words and off the hot path, why a run has gone quiet."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from phonate.decoder import Decoder
+from phonate.signals import Counts
+from phonate.sources import Source
+
+QUIET_POLLS = 10
+"""After a report of loss, further loss is summed for this many polls."""
+
+
+class Monitor:
+    def __init__(self, decoder: Decoder, source: Source, warn: Callable[[str], None]) -> None:
+        self._decoder = decoder
+        self._source = source
+        self._warn = warn
+        self._unreported_columns = set(decoder.model.columns_in(source.layout))
+        self._saturations = 0
+        self._reported = replace(source.health)
+        self._quiet_polls = 0
+
+    def poll(self, newest: Counts) -> None:
+        """Call about once a second of signal, with a recent sample."""
+        if drift := self._decoder.drift_warning():
+            self._warn(drift)
+        if (saturations := self._decoder.kernel.counters.saturations) != self._saturations:
+            self._saturations = saturations
+            self._name_railed(newest)
+        self._quiet_polls -= 1
+        if self._quiet_polls <= 0 and self._source.live:
+            self._report_link()
+
+    def _name_railed(self, sample: Counts) -> None:
+        channels = self._source.layout.channels
+        railed = [
+            column
+            for column in sorted(self._unreported_columns)
+            if not channels[column].rails[0] < sample[column] < channels[column].rails[1]
+        ]
+        if railed:
+            self._unreported_columns.difference_update(railed)
+            self._warn(
+                f"Railed: {', '.join(channels[column].name for column in railed)}. Nothing is "
+                "decoded while a channel that the model uses is railed. Check its electrode, or "
+                "lower the gain (on a Cyton, add ',gain=8' to the source)."
+            )
+
+    def _report_link(self) -> None:
+        now, before = self._source.health, self._reported
+        if lost := now.lost_samples - before.lost_samples:
+            about = "about " if now.unsure_gaps > before.unsure_gaps else ""
+            self._warn(f"Samples lost: {about}{lost}. Frames near a gap raise no event.")
+        if late := now.late_samples - before.late_samples:
+            self._warn(f"Samples too late to act on: {late}. Their frames raised no event.")
+        if lost or late:
+            self._reported, self._quiet_polls = replace(now), QUIET_POLLS

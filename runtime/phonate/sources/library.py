@@ -1,0 +1,80 @@
+"""A source that another library acquires, and hands over as numbers with a unit."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from itertools import pairwise
+from time import monotonic_ns, sleep
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phonate.errors import SourceError
+from phonate.recording import Gap
+from phonate.signals import RAILS_24_BIT, Counts, Layout
+from phonate.sources.cyton import microvolts_per_count
+from phonate.sources.source import IDLE_NS, IDLE_S, SILENCE_S, Block, Source, SourceSettings
+from phonate.sources.timeline import Timeline
+from phonate.sources.watchdog import Watchdog
+
+DEFAULT_SCALE = microvolts_per_count(24)
+"""Floats become 24-bit counts at a Cyton's scale, which spans +-187 mV."""
+MOST_SAMPLES = 4096
+
+
+def to_counts(values: NDArray[np.float64]) -> Counts:
+    """What is not a number is railed, so that nothing is decoded from it."""
+    return np.rint(np.nan_to_num(values, nan=np.inf).clip(*RAILS_24_BIT)).astype(np.int32)
+
+
+class LibrarySource(Source):
+    def __init__(self, name: str, settings: SourceSettings, wrap: int | None = None) -> None:
+        super().__init__()
+        self._name = name
+        self.layout = self._connect()
+        self._timeline = Timeline(self.layout.rate_hz, wrap, settings, self.health, monotonic_ns)
+        self._watchdog = Watchdog(self, name, settings, monotonic_ns)
+
+    @abstractmethod
+    def _connect(self) -> Layout: ...
+
+    @abstractmethod
+    def _start(self) -> None: ...
+
+    @abstractmethod
+    def _pull(self) -> tuple[Counts, NDArray[np.int64]]:
+        """Up to MOST_SAMPLES within IDLE_S, and how many were lost before each.
+
+        This and `_start` raise ConnectionError if the stream has gone.
+        """
+
+    def __iter__(self) -> Iterator[Block | Gap | None]:
+        while True:
+            try:
+                yield from self._stream()
+                trouble = f"has sent no samples for {SILENCE_S:g} s"
+            except ConnectionError:
+                trouble = "has gone"
+            if not self._timeline.arrived:
+                raise SourceError(f"The {self._name} {trouble}. Check that it is streaming.")
+            yield from self._timeline.interrupt()
+            self._watchdog.begin_outage(trouble, self._timeline.arrived)
+            yield from self._watchdog.reconnect(self.close, self._connect, lambda: sleep(IDLE_S))
+
+    def _stream(self) -> Iterator[Block | Gap | None]:
+        self._start()
+        check_ns = 0
+        while True:
+            counts, lost = self._pull()
+            self.read_ns = monotonic_ns()
+            drained = len(counts) < MOST_SAMPLES
+            for first, last in pairwise(sorted({0, *np.flatnonzero(lost), len(counts)})):
+                run = counts[first:last]
+                yield from self._timeline.admit(run, int(lost[first]), self.read_ns, drained)
+            if self.read_ns >= check_ns:
+                check_ns = self.read_ns + IDLE_NS
+                if self._watchdog.stalled(self._timeline.arrived):
+                    return
+                yield None
+
+    def due_ns(self, samples: int) -> int:
+        return self._timeline.due_ns(samples)

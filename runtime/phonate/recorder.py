@@ -104,9 +104,12 @@ class Recorder:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
-        # An exception on its way out matters more than the disk's, which has been shown already.
-        with suppress(RecordingError) if kind else suppress():
+        try:
             self.close()
+        except RecordingError as error:
+            if kind is None:
+                raise
+            warn(str(error))  # The exception already on its way out matters more.
 
     def _drain(self) -> None:
         try:

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from phonate.atomic import replacing
@@ -19,23 +19,30 @@ def sidecar_path(recording: Path, kind: str) -> Path:
     return recording.with_name(f"{stem}_{kind}.tsv")
 
 
-def read_channel_table(
-    path: Path, names: Sequence[str], encoding: str | None = None
-) -> ChannelTable:
-    """The rows that describe the channels `names`, matched in any letter case."""
+def channel_rows(path: Path, encoding: str | None) -> Iterator[tuple[int, str, dict[str, str]]]:
+    """Each row's line number, channel name and other cells."""
     table = Table.open(path, encoding)
     columns = table.header(NAME_COLUMNS)
     if columns is None:
         raise RecordingError(f"{path} has no column 'name'. Add a header row that has one.")
     key = next(column for column in NAME_COLUMNS if column in columns)
+    for line, row in table.records(columns):
+        yield line, row.pop(key), row
+
+
+def read_channel_table(
+    path: Path, names: Sequence[str], encoding: str | None = None
+) -> ChannelTable:
+    """The rows that describe the channels `names`, matched in any letter case."""
     spelling = {name.casefold(): name for name in names} | {name: name for name in names}
     rows: dict[str, dict[str, str]] = {}
-    for line, row in table.records(columns):
-        written = row.pop(key)
+    for line, written, row in channel_rows(path, encoding):
         if name := spelling.get(written) or spelling.get(written.casefold()):
             known = {k: value for k, value in row.items() if k and value.casefold() not in MISSING}
             if rows.setdefault(name, known) != known:
-                raise table.fault(line, f"channel '{written}' is listed twice. Remove one row.")
+                raise RecordingError(
+                    f"{path}, line {line}: '{written}' is listed twice. Remove one row."
+                )
     if not rows:
         raise RecordingError(
             f"{path} names none of the recording's channels ({', '.join(names[:4])}, ...). "

@@ -5,9 +5,13 @@ import math
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
 
 from phonate.errors import RecordingError
 from phonate.text import read_lines
@@ -28,6 +32,8 @@ class Table:
     delimiter: str
     rows: Iterator[Row]
     """Read as they are asked for; blank rows are skipped and cells are trimmed."""
+    _marks: dict[str, str] = field(default_factory=dict)
+    """The first number seen with a point, and the first with a comma."""
 
     @classmethod
     def open(
@@ -75,7 +81,27 @@ class Table:
             raise self.fault(
                 line, f"the comma in '{cell}' may mark thousands or decimals. Use a decimal point."
             )
+        if mark := "," if "," in cell else "." if "." in cell else "":
+            self._marks.setdefault(mark, cell)
+            if len(self._marks) > 1:
+                raise self.fault(
+                    line,
+                    f"'{self._marks['.']}' and '{self._marks[',']}' are both in this file, so one "
+                    "mark may separate thousands. Use one decimal mark and no separators.",
+                )
         return float(cell.replace(",", ".").replace("\u2212", "-"))
+
+    def numbers(self, rows: Sequence[Row], columns: Sequence[int]) -> NDArray[np.float64]:
+        """These columns of these rows, as `number` reads them, but faster."""
+        cells = [[row[column] for column in columns] for _, row in rows]
+        # Until the decimal mark is known to be a point, each cell needs a look.
+        if "," not in self._marks and ("." in self._marks or self.delimiter == ","):
+            with suppress(ValueError):
+                return np.array(cells, np.float64)
+        lines = (line for line, _ in rows)
+        return np.array(
+            [[self.number(n, c) for c in row] for n, row in zip(lines, cells, strict=True)]
+        )
 
     def fault(self, line: int, message: str) -> RecordingError:
         return RecordingError(f"{self.path}, line {line}: {message}")

@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TypeVar
 
-from phonate.console import progress
+from phonate.console import note, progress
 from phonate.errors import RecordingError
 from phonate.recording import Recording
 from phonate.sidecars import sidecar_path
@@ -23,6 +23,11 @@ T = TypeVar("T")
 # were taken to be in. A module, and the library behind it, loads only when a file needs it.
 READERS = {
     "edf": (".edf", ".bdf", ".rec"),
+    "through_mne": (".vhdr", ".fif", ".fif.gz", ".cnt", ".set", *(f".ns{n}" for n in range(1, 7))),
+    "micromed": (".trc",),
+    "nwb": (".nwb",),
+    "xdf": (".xdf", ".xdfz"),
+    "text": (".csv", ".tsv", ".txt", ".log"),
 }
 
 
@@ -83,6 +88,8 @@ def _read(
     check_amplitudes(recording, unit)
     if table := events or _sidecar(path, "events"):
         labels = read_events(table, recording, options, offset_s or 0.0)
+        if recording.annotations and not events:
+            note(f"{recording.name}: taking the labels in {table.name}, not the file's own.")
         recording = replace(recording, annotations=labels)
     if audio:
         from phonate_trainer.readers.audio import read_audio
@@ -99,6 +106,8 @@ def _reader_of(path: Path) -> str:
     for module, endings in READERS.items():
         if path.name.lower().endswith(endings):
             return module
+    if header := {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}.get(path.suffix.lower()):
+        raise RecordingError(f"{path} is one part of a recording. Give {path.with_suffix(header)}.")
     known = " ".join(ending for endings in READERS.values() for ending in endings)
     raise RecordingError(f"{path} is in no format that phonate knows. Export it as one of: {known}")
 

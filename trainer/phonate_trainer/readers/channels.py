@@ -10,7 +10,7 @@ import numpy as np
 from phonate.console import warn
 from phonate.errors import RecordingError
 from phonate.recording import Recording, Samples
-from phonate.sidecars import read_channel_table
+from phonate.sidecars import channel_rows, read_channel_table
 from phonate.signals import Counts
 from phonate.units import PREFIXES
 from phonate_trainer.readers.options import scaled_unit
@@ -91,6 +91,9 @@ def align(recording: Recording, first: Recording) -> Recording:
 
 def with_table(recording: Recording, path: Path, encoding: str | None) -> Recording:
     """Add a channel table's rows, and leave out the channels whose type is not a signal's."""
+    by_position = not recording.layout.named
+    if by_position:
+        recording = _named_by(recording, [name for _, name, _ in channel_rows(path, encoding)])
     names, known = recording.layout.names, recording.channel_table
     rows = read_channel_table(path, names, encoding)
     table = {name: {**known.get(name, {}), **rows.get(name, {})} for name in {**known, **rows}}
@@ -99,12 +102,21 @@ def with_table(recording: Recording, path: Path, encoding: str | None) -> Record
         raise RecordingError(
             f"{path} gives no channel a signal's type. Use EEG, EMG, ECOG or SEEG."
         )
-    if not recording.layout.named:
+    if by_position:
         # A board's channels are matched by position, so each must keep its place.
         table |= {name: {**table[name], "status": "bad"} for name in other}
         other = []
     kept = [column for column, name in enumerate(names) if name not in other]
     return pick(replace(recording, channel_table=table), kept)
+
+
+def _named_by(recording: Recording, names: list[str]) -> Recording:
+    """A table with a row for each nameless channel, and names of its own, names them in order."""
+    own = {name.casefold() for name in recording.layout.names}
+    if not len(names) == len(set(names)) == len(own) or own & {name.casefold() for name in names}:
+        return recording
+    renamed = pick(recording, list(range(len(names))), names)
+    return replace(renamed, layout=replace(renamed.layout, named=True))
 
 
 def with_unit(recording: Recording, stated: str, actual: str) -> Recording:

@@ -1,0 +1,110 @@
+"""`phonate inspect`: a recording as training will see it."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from phonate.atomic import check_writable
+from phonate.console import note, printable, stdout
+from phonate_trainer.commands.reading import reader_options
+
+if TYPE_CHECKING:
+    from phonate.quality import Quality
+    from phonate.recording import Recording
+    from phonate_trainer.readers import ReadOptions
+
+LISTED_LABELS = 30
+
+
+@click.command()
+@click.argument("path", metavar="RECORDING", type=click.Path(path_type=Path))
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@click.option(
+    "--plot", type=click.Path(path_type=Path), help="Draw traces and spectra to a PNG, SVG or PDF."
+)
+@reader_options
+def inspect(path: Path, as_json: bool, plot: Path | None, reading: ReadOptions) -> None:
+    """Show a recording's rate, length, labels, gaps, mains and channel quality."""
+    from phonate.quality import Survey, assess
+    from phonate_trainer.readers import read_recordings
+
+    if plot:
+        check_writable(plot)
+        if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise click.BadParameter(
+                "give a name that ends in .png, .svg or .pdf.", param_hint="--plot"
+            )
+    [recording] = read_recordings([path], reading)
+    quality = assess([Survey.of(recording)])
+    facts = _facts(recording, quality)
+    if as_json:
+        click.echo(json.dumps(facts))
+    else:
+        _show(recording.name, facts)
+    if plot:
+        from phonate_trainer.overview import draw_overview
+
+        draw_overview(recording, quality, plot)
+        note(f"Drew {plot}.")
+
+
+def _facts(recording: Recording, quality: Quality) -> dict[str, Any]:
+    layout = recording.layout
+    return {
+        "rate": float(layout.rate_hz),
+        "samples": len(recording.counts),
+        "duration_s": recording.duration_s,
+        "mains_hz": quality.mains_hz,
+        "simulated": recording.simulated,
+        "channels": [
+            {
+                "name": channel.name,
+                "status": verdict.status,
+                "std_uv": verdict.std,
+                "unit": channel.unit,
+            }
+            for channel, verdict in zip(layout.channels, quality.channels, strict=True)
+        ],
+        "labels": dict(Counter(a.label for a in recording.annotations).most_common()),
+        "gaps": [{"start": gap.start, "samples": gap.samples} for gap in recording.gaps],
+        "tracks": {name: float(track.rate_hz) for name, track in recording.tracks.items()},
+    }
+
+
+def _show(name: str, facts: dict[str, Any]) -> None:
+    from rich.columns import Columns
+    from rich.text import Text
+
+    labels = [f"{label[:60]} ({count})" for label, count in facts["labels"].items()]
+    if len(labels) > LISTED_LABELS:
+        labels[LISTED_LABELS:] = [f"and {len(labels) - LISTED_LABELS} more"]
+    lost_s = sum(gap["samples"] for gap in facts["gaps"]) / facts["rate"]
+    statuses = Counter(channel["status"] for channel in facts["channels"])
+    lines = {
+        "file": name + " (simulated)" * facts["simulated"],
+        "rate": f"{facts['rate']:g} Hz",
+        "length": f"{facts['duration_s']:.2f} s, {facts['samples']} samples",
+        "gaps": f"{len(facts['gaps'])}, {lost_s:.3f} s in all" if facts["gaps"] else "none",
+        "mains": f"{facts['mains_hz']} Hz" if facts["mains_hz"] else "no hum found",
+        "labels": ", ".join(labels) or "none; give a table of them with --events",
+        "tracks": ", ".join(f"{track} at {rate:g} Hz" for track, rate in facts["tracks"].items()),
+        "channels": ", ".join(f"{count} {status}" for status, count in statuses.most_common()),
+    }
+    for title, line in lines.items():
+        if line:
+            stdout.print(f"{title:<10}{printable(' '.join(line.splitlines()))}", soft_wrap=True)
+    width = max(len(channel["name"]) for channel in facts["channels"])
+    cells = [
+        Text(
+            printable(f"{c['name']:<{width}} {c['status']:<6} {c['std_uv']:>8.4g} {c['unit']}"),
+            style="" if c["status"] == "ok" else "yellow",
+        )
+        for c in facts["channels"]
+    ]
+    stdout.print("\nEach channel's status, and its standard deviation over a typical second:")
+    stdout.print(Columns(cells, padding=(0, 4), column_first=True))

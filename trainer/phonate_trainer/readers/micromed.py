@@ -32,7 +32,7 @@ def read(path: Path, options: ReadOptions) -> tuple[Recording, str]:
 
     segments = range(file.segment_count(0))
     starts = [round(file.get_signal_t_start(0, segment, 0) * rate_hz) for segment in segments]
-    parts, positions, annotations = [], [], []
+    parts, positions, annotations = [], [], list[Annotation]()
     for segment, start in enumerate(starts):
         part = file.get_analogsignal_chunk(0, segment, channel_indexes=picks)
         parts.append(part.astype(np.int32) - ground)

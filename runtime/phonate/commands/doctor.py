@@ -1,0 +1,34 @@
+"""`phonate doctor`: is this computer, and this board, ready to decode?"""
+
+import json
+import sys
+from dataclasses import asdict
+
+import click
+
+STYLES = {"ok": "green", "warning": "yellow", "failed": "bold red"}
+
+
+@click.command()
+@click.argument("spec", metavar="[SOURCE]", required=False)
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON list.")
+def doctor(spec: str | None, as_json: bool) -> None:
+    """Check this computer, and listen to SOURCE for three seconds; print a cure for each fault.
+
+    It changes no setting of the computer, and exits non-zero only if decoding could not start.
+    """
+    from rich.text import Text
+
+    from phonate.checkup import check_all
+    from phonate.console import printable, stdout
+
+    findings = []
+    for finding in check_all(spec):
+        findings.append(finding)
+        if not as_json:
+            detail = printable(finding.detail).replace("\n", "\n" + " " * 23)
+            status = f"{finding.status:<9}", STYLES[finding.status]
+            stdout.print(Text.assemble(status, f"{finding.check:<14}", detail), soft_wrap=True)
+    if as_json:
+        click.echo(json.dumps([asdict(finding) for finding in findings]))
+    sys.exit(any(finding.status == "failed" for finding in findings))

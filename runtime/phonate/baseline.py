@@ -6,13 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from phonate.kernel import Features
-from phonate.plan import Plan
 
 Vector = tuple[float, ...]
 
 SMALLEST_STD = 1e-6
-PRIOR_WINDOWS = 100
-"""A spread measured on this many independent windows is trusted half way."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +24,7 @@ class Baseline:
         rest = features[at_rest] if at_rest.sum() > 1 else features
         mean = rest.mean(axis=0, dtype=np.float64)
         spread = np.hypot(features.std(axis=0), features.mean(axis=0) - mean)
-        return cls(_vector(mean), _positive(rest.std(axis=0)), _positive(spread))
+        return cls(vector(mean), positive(rest.std(axis=0)), positive(spread))
 
 
 @dataclass(frozen=True)
@@ -36,20 +33,6 @@ class Calibration:
 
     gain: Vector
     shift: Vector
-
-    @classmethod
-    def of(cls, rest: Features, baseline: Baseline, plan: Plan) -> "Calibration":
-        """From successive frames of rest.
-
-        A change of amplifier or electrode gain shifts a log feature and scales any other. Long
-        windows give few independent values in a short rest, so their spread is trusted less.
-        """
-        trust = np.empty(rest.shape[1])
-        for _, pool, span in plan.pool_spans():
-            windows = len(rest) / pool.length
-            trust[span] = windows / (windows + (PRIOR_WINDOWS if pool.log else 1))
-        gain = (np.array(baseline.std) / np.array(_positive(rest.std(axis=0)))) ** trust
-        return cls(_vector(gain), _vector(baseline.mean - gain * rest.mean(axis=0, dtype=float)))
 
     def apply(self, features: Features) -> Features:
         return features * np.array(self.gain, np.float32) + np.array(self.shift, np.float32)
@@ -122,9 +105,9 @@ class DriftWatch:
         )
 
 
-def _vector(values: np.ndarray) -> Vector:
+def vector(values: np.ndarray) -> Vector:
     return tuple(values.astype(np.float32).tolist())
 
 
-def _positive(values: np.ndarray) -> Vector:
-    return _vector(np.maximum(values, SMALLEST_STD))
+def positive(values: np.ndarray) -> Vector:
+    return vector(np.maximum(values, SMALLEST_STD))

@@ -2,7 +2,7 @@
 
 import difflib
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TypeVar
 
 from rich.console import Console
@@ -27,6 +27,20 @@ def note(message: str, style: str | None = None) -> None:
 
 def warn(message: str) -> None:
     note(f"warning: {message}", style="yellow")
+
+
+def print_rows(rows: Mapping[str, str], heading: str | None = None) -> None:
+    """Print a result as names and values in two columns."""
+    from rich.table import Table
+
+    if heading:
+        stdout.print(f"\n{heading}", style="bold")
+    table = Table(box=None, show_header=False)
+    table.add_column(style="cyan", overflow="fold")
+    table.add_column(overflow="fold")
+    for name, value in rows.items():
+        table.add_row(printable(name), printable(value))
+    stdout.print(table)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -1,0 +1,1 @@
+"""Scores a recipe on data it was not fitted to."""

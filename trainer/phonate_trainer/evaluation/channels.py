@@ -1,0 +1,82 @@
+"""Describes where the signal is. These figures use all the trials, and score nothing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import stats
+
+from phonate_trainer.front_end import FrontEnd
+from phonate_trainer.study import Study
+from phonate_trainer.training import Trained
+from phonate_trainer.trials import REST
+from phonate_trainer.windows import Role
+
+ALPHA = 0.05
+
+
+@dataclass(frozen=True)
+class Response:
+    """How one channel's level in one band differs between words and rest."""
+
+    channel: str
+    band: str
+    signed_r2: float
+    p_corrected: float
+    """Bonferroni, over all channels and bands."""
+    significant: bool
+
+
+def band_names(study: Study) -> list[str]:
+    return [f"{band.name} {band.envelope}" for band in study.recipe.bands]
+
+
+def _by_band(front: FrontEnd, features: np.ndarray) -> list[np.ndarray]:
+    """Each band's first pool, shaped (rows, windows, channels)."""
+    spans = {band: span for band, _, span in reversed(front.plan.pool_spans())}
+    shape = len(features), -1, len(front.outputs)
+    return [features[:, spans[band]].reshape(shape) for band in sorted(spans)]
+
+
+def _correlation(columns: np.ndarray, targets: np.ndarray) -> NDArray[np.float64]:
+    """Shaped (targets, columns); zero where either is constant."""
+    columns, targets = (x - x.mean(axis=0) for x in (columns, targets))
+    norms = np.outer(np.linalg.norm(targets, axis=0), np.linalg.norm(columns, axis=0))
+    return np.clip(targets.T @ columns / np.maximum(norms, 1e-30), -1, 1)
+
+
+def responses(study: Study, front: FrontEnd) -> list[Response]:
+    """One value a trial; with per-frame labels, one for each run of a label."""
+    labels, table = study.window_labels, study.table(front)
+    rows = (study.windows.role == Role.SCORED) & table.valid
+    rows &= (labels == REST) | study.vocabulary.is_word(labels)
+    _, first, block = np.unique(
+        study.trials.block[study.windows.trial[rows]], return_index=True, return_inverse=True
+    )
+    spoken = (labels[rows][first] != REST).astype(float)
+    if len(spoken) < 3 or np.ptp(spoken) == 0:
+        return []
+    levels = np.hstack([band.mean(axis=1) for band in _by_band(front, table.features)])[rows]
+    means = np.zeros((len(spoken), levels.shape[1]))
+    np.add.at(means, block, levels / np.bincount(block)[block, None])
+    r, freedom = _correlation(means, spoken[:, None])[0], len(spoken) - 2
+    p = np.minimum(stats.beta.sf(r**2, 0.5, freedom / 2) * len(r), 1)
+    names = [(channel, band) for band in band_names(study) for channel in front.outputs]
+    return [
+        Response(*name, float(each * abs(each)), float(chance), bool(chance < ALPHA))
+        for name, each, chance in zip(names, r, p, strict=True)
+    ]
+
+
+def haufe_patterns(study: Study, trained: Trained) -> list[NDArray[np.float64]]:
+    """For each band, shaped (labels, windows, channels): how features covary with each logit.
+
+    Weights mislead, since a decoder also uses channels to cancel noise. Covariance with its
+    output shows where the signal is (Haufe et al., NeuroImage 87, 2014), and still holds for
+    the channels behind spatial filters. Both sides are standardised.
+    """
+    front, rows = study.front_end(trained.channels), np.flatnonzero(trained.used)
+    rows = rows[:: -(-len(rows) // 5000)]
+    logs = np.log(np.maximum(trained.classifier.scores(trained.features[rows]), 1e-12))
+    logits = logs - logs.mean(axis=1, keepdims=True)
+    return _by_band(front, _correlation(study.table(front).features[rows], logits))

@@ -1,0 +1,180 @@
+"""Cross-validates a study, or tests it on separate recordings."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from phonate.errors import RecipeError
+from phonate_trainer.evaluation.accuracy import Accuracy, accuracy, balanced, scored_trials
+from phonate_trainer.evaluation.channels import Response, responses
+from phonate_trainer.evaluation.folds import FoldResult, RestSource, run_all, run_fold
+from phonate_trainer.false_limit import THRESHOLDS
+from phonate_trainer.splits import Split, make_splits, of_recordings
+from phonate_trainer.streaming import Outcome, judge
+from phonate_trainer.study import ChannelChoice, Study
+from phonate_trainer.trials import Labels
+
+STREAM_FOLDS = 5
+"""Leaving one trial out leaves no time to stream, so the stream gets contiguous folds."""
+
+
+@dataclass(frozen=True)
+class Protocol:
+    test_recordings: int = 0
+    """So many of the study's recordings, the last, are the test. Otherwise the folds are."""
+    rest: RestSource = None
+    permutations: int = 0
+    reference: bool = False
+
+    def splits(self, study: Study) -> list[Split]:
+        if not self.test_recordings:
+            return make_splits(study, study.recipe.evaluate.folds)
+        count = len(study.timeline.recordings)
+        split = of_recordings(study, range(count - self.test_recordings, count))
+        if not (split.tested & scored_trials(study)).any():
+            raise RecipeError("The --test recordings hold no trial to score. Give their labels.")
+        return [split]
+
+
+@dataclass(frozen=True)
+class Permutations:
+    count: int
+    mean: float
+    percentile_95: float
+    p_value: float
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    study: Study
+    scheme: str
+    cue_locked: Accuracy
+    folds: list[float]
+    """Each fold's balanced accuracy."""
+    streaming: Outcome
+    rules: list[dict[str, float]]
+    curve: dict[float, Outcome]
+    """By threshold, the rest of the rule being the same."""
+    channels: ChannelChoice
+    responses: list[Response]
+    noisy_trials: float
+    """Left out of training, on average over the folds."""
+    permutations: Permutations | None
+    reference: Accuracy | None
+
+    def to_json(self) -> dict[str, Any]:
+        brief = ("hit_rate", "wrong_rate", "false_per_minute", "delay_ms")
+        curve = [
+            {"threshold": threshold} | {key: getattr(outcome, key) for key in brief}
+            for threshold, outcome in self.curve.items()
+        ]
+        return asdict(self.cue_locked) | {
+            "recipe": self.study.recipe.name,
+            "simulated": self.study.simulated,
+            "scheme": self.scheme,
+            "folds": self.folds,
+            "streaming": asdict(self.streaming) | {"rules": self.rules, "curve": curve},
+            "mains_hz": self.channels.mains_hz,
+            "left_out": self.channels.left_out,
+            "noisy_trials": self.noisy_trials,
+            "channels": [asdict(response) for response in self.responses],
+            "permutations": self.permutations and asdict(self.permutations),
+            "reference": self.reference and asdict(self.reference),
+            "warnings": self.study.notes + confounds(self.study),
+        }
+
+
+def evaluate(study: Study, protocol: Protocol) -> Evaluation:
+    splits = protocol.splits(study)
+    channels = study.choose_channels(np.ones(study.timeline.frames, bool))
+    # This also leaves the features in the study, so that each worker need not compute them.
+    described = responses(study, study.front_end(channels))
+
+    folds = study.recipe.evaluate.folds
+    apart = folds == "loo" and not protocol.test_recordings
+    results = run_all(run_fold, [(study, s, not apart, protocol.rest) for s in splits], "Folds")
+    streamed = results
+    if apart:
+        tasks = [(study, split, True) for split in make_splits(study, STREAM_FOLDS)]
+        streamed = run_all(run_fold, tasks, "Streams")
+    streams = [result.stream for result in streamed if result.stream]
+    rules = [result.rule for result in streamed]
+
+    cue_locked, predicted = _pooled(study, splits, results), _predictions(study, splits, results)
+    scored = [mask for split in splits if (mask := split.tested & scored_trials(study)).any()]
+    schemes = {"loo": "leave one out", "file": "one fold a file"}
+    scheme = schemes.get(str(folds), f"{folds} contiguous folds")
+    return Evaluation(
+        study=study,
+        scheme="separate test recordings" if protocol.test_recordings else scheme,
+        cue_locked=cue_locked,
+        folds=[balanced(study.trials.label[mask], predicted[mask]) for mask in scored],
+        streaming=judge(study, streams, rules),
+        rules=[asdict(rule) for rule in dict.fromkeys(rules)],
+        curve={
+            t: judge(study, streams, [replace(r, threshold=t) for r in rules]) for t in THRESHOLDS
+        },
+        channels=channels,
+        responses=described,
+        noisy_trials=float(np.mean([result.noisy_trials for result in results])),
+        permutations=_permute(study, protocol, cue_locked) if protocol.permutations else None,
+        reference=cue_locked_only(study.as_offline(), protocol) if protocol.reference else None,
+    )
+
+
+def cue_locked_only(study: Study, protocol: Protocol, what: str = "Reference") -> Accuracy:
+    splits = protocol.splits(study)
+    study.table(study.front_end(study.choose_channels(np.ones(study.timeline.frames, bool))))
+    tasks = [(study, split, False, protocol.rest) for split in splits]
+    return _pooled(study, splits, run_all(run_fold, tasks, what))
+
+
+def _predictions(study: Study, splits: Sequence[Split], results: Sequence[FoldResult]) -> Labels:
+    predicted = np.zeros(len(study.trials), np.int64)
+    for split, result in zip(splits, results, strict=True):
+        predicted[split.tested] = result.predicted
+    return predicted
+
+
+def _pooled(study: Study, splits: Sequence[Split], results: Sequence[FoldResult]) -> Accuracy:
+    tested = np.any([split.tested for split in splits], axis=0)
+    return accuracy(study, tested, _predictions(study, splits, results))
+
+
+def _shuffled_score(study: Study, protocol: Protocol, seed: int) -> float:
+    study = study.shuffled(seed)
+    splits = protocol.splits(study)
+    results = [run_fold(study, split, False, protocol.rest) for split in splits]
+    return _pooled(study, splits, results).balanced_accuracy
+
+
+def _permute(study: Study, protocol: Protocol, real: Accuracy) -> Permutations:
+    tasks = [(study, protocol, seed) for seed in range(protocol.permutations)]
+    null = np.array(run_all(_shuffled_score, tasks, "Permutations"))
+    p_value = (1 + np.sum(null >= real.balanced_accuracy - 1e-12)) / (1 + len(null))
+    return Permutations(
+        len(null), float(null.mean()), float(np.percentile(null, 95)), float(p_value)
+    )
+
+
+def confounds(study: Study) -> list[str]:
+    """A word that has files to itself can be told by anything that differs between files."""
+    trials, files = study.trials, study.timeline.recording_at(study.trials.last)
+    words = np.unique(trials.label[study.vocabulary.is_word(trials.label)])
+    own_files = [set(files[trials.label == word].tolist()) for word in words]
+    all_files = set(files.tolist())
+    alone = [
+        study.vocabulary.labels[word]
+        for word, own in zip(words, own_files, strict=True)
+        if own != all_files and not any(own & other for other in own_files if other is not own)
+        if len(words) > 1 or len(np.unique(trials.label[np.isin(files, list(own))])) == 1
+    ]
+    if not alone:
+        return []
+    return [
+        f"The label of {', '.join(alone[:10])} coincides with the file: no other word occurs in "
+        "the same recordings. A decoder can score by recognising the recording, so its accuracy "
+        "may say nothing of speech. Interleave the labels within each recording."
+    ]

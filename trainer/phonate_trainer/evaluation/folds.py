@@ -1,0 +1,99 @@
+"""The work of one fold, and the running of many."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import joblib
+import numpy as np
+
+from phonate.baseline import Calibration
+from phonate.console import progress
+from phonate.decision import Rule
+from phonate.errors import PhonateError, RecipeError
+from phonate.rest import calibrate_on
+from phonate_trainer.false_limit import choose_rule
+from phonate_trainer.splits import Split
+from phonate_trainer.streaming import Stream, stream
+from phonate_trainer.study import Study
+from phonate_trainer.timeline import Timeline, covered
+from phonate_trainer.training import Trained, fit
+from phonate_trainer.trials import REST, Labels
+from phonate_trainer.windows import Role
+
+T = TypeVar("T")
+
+RestSource = Timeline | str | None
+"""What test recordings are re-normalised by: a rest task, "task" for their own rest, or nothing."""
+
+
+@dataclass(frozen=True)
+class FoldResult:
+    predicted: Labels
+    """For the tested trials, in order."""
+    rule: Rule
+    stream: Stream | None
+    noisy_trials: int
+
+
+def run_fold(study: Study, split: Split, streamed: bool, rest: RestSource = None) -> FoldResult:
+    trained = fit(study, split)
+    calibration = _calibration(study, split, trained, rest) if rest else None
+    rows = (study.windows.role == Role.SCORED) & split.tested[study.windows.trial]
+    features = calibration.apply(trained.features[rows]) if calibration else trained.features[rows]
+    totals = np.zeros((len(study.trials), len(study.vocabulary.labels)))
+    np.add.at(totals, study.windows.trial[rows], trained.scores(features, totals.shape[1]))
+    # Rest that was learnt between the trials, and has none of its own, is no answer to a cue.
+    totals[:, ~np.isin(np.arange(totals.shape[1]), study.trials.label)] = -1
+
+    rule, held = study.recipe.decision.rule, None
+    if streamed:
+        held = stream(study, trained, split.held_frames(study), calibration)
+        if limit := study.recipe.decision.max_false_per_minute:
+            rule = choose_rule(study, split, limit).rule
+    return FoldResult(totals[split.tested].argmax(axis=1), rule, held, trained.noisy_trials)
+
+
+def _calibration(study: Study, split: Split, trained: Trained, rest: RestSource) -> Calibration:
+    front = trained.front
+    if isinstance(rest, Timeline):
+        timeline, frames = rest, np.arange(rest.frames)
+    else:
+        timeline, cues = study.timeline, study.cues[study.cues.label == REST]
+        resting = timeline.mask(cues.first, cues.end) & split.held_frames(study)
+        frames = np.flatnonzero(resting)
+        length = min(front.window_frames, study.recipe.trials.epoch_frames)
+        frames = frames[covered(resting, timeline.earlier(frames, length - 1), frames) == length]
+        if not len(frames):
+            raise RecipeError(
+                f"The test recordings have no '{study.vocabulary.labels[REST]}' annotation to "
+                "normalise by. Give --calibrate a recording of rest instead."
+            )
+    features, quiet = timeline.features_at(front.plan, frames)
+    valid = quiet >= front.warmup_frames
+    return calibrate_on(features[valid], frames[valid], trained.baseline, front.plan)
+
+
+@contextmanager
+def workers(jobs: int, scheduler: str | None) -> Iterator[None]:
+    """Within this, `run_all` uses `jobs` processes, or the Dask cluster at `scheduler`."""
+    with ExitStack() as stack:
+        if scheduler:
+            from distributed import Client
+
+            try:
+                stack.enter_context(Client(scheduler, timeout=10))
+            except (OSError, ValueError) as error:
+                raise PhonateError(
+                    f"No Dask scheduler answers at {scheduler} ({error}). Start one with "
+                    "`dask scheduler`, or leave out --scheduler."
+                ) from None
+        backend, jobs = ("dask", -1) if scheduler else ("loky", jobs)
+        stack.enter_context(joblib.parallel_config(backend, n_jobs=jobs))
+        yield
+
+
+def run_all(function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], what: str) -> list[T]:
+    calls = (joblib.delayed(function)(*task) for task in progress(tasks, what))
+    return joblib.Parallel(pre_dispatch="n_jobs", batch_size=1)(calls)

@@ -1,0 +1,71 @@
+"""An evaluation in words, for the terminal and the report alike."""
+
+from phonate_trainer.evaluation.accuracy import Accuracy
+from phonate_trainer.evaluation.evaluate import Evaluation
+from phonate_trainer.streaming import Outcome
+
+
+def number(value: float | None, form: str) -> str:
+    return "n/a" if value is None else format(value, form)
+
+
+def with_interval(accuracy: Accuracy) -> str:
+    low, high = accuracy.interval
+    return f"{accuracy.balanced_accuracy:.3f} (95% CI {low:.3f} to {high:.3f})"
+
+
+def title(evaluation: Evaluation) -> str:
+    study, count = evaluation.study, len(evaluation.study.timeline.recordings)
+    kind = "simulated recording" if study.simulated else "recording"
+    model = f"{study.recipe.name} ({study.recipe.model.kind})"
+    return f"{model} on {count} {kind}{'s' * (count > 1)}, {evaluation.scheme}"
+
+
+def cue_locked_rows(evaluation: Evaluation) -> dict[str, str]:
+    scores = evaluation.cue_locked
+    rows = {
+        "balanced accuracy": with_interval(scores),
+        "chance": f"{scores.chance:.3f}",
+        "accuracy": f"{scores.accuracy:.3f} of {scores.trials} trials",
+    }
+    if scores.three_way_accuracy is not None:
+        rows["rest / distractor / word"] = f"{scores.three_way_accuracy:.3f}"
+    for label, rate in scores.false_positive_rate.items():
+        rows[f"'{label}' taken for a word"] = f"{rate:.1%}"
+    if null := evaluation.permutations:
+        rows["shuffled labels"] = f"{null.mean:.3f} over {null.count} runs, p = {null.p_value:.3g}"
+    if evaluation.reference:
+        settings = evaluation.study.recipe.evaluate
+        method = settings.offline + ", DTW" * settings.dtw
+        rows[f"offline reference ({method})"] = with_interval(evaluation.reference)
+    if evaluation.noisy_trials:
+        rows["noisy trials not learnt"] = f"{evaluation.noisy_trials:.1f} a fold"
+    if evaluation.responses:
+        responding = {each.channel for each in evaluation.responses if each.significant}
+        best = max(evaluation.responses, key=lambda each: abs(each.signed_r2))
+        rows["responding channels"] = (
+            f"{len(responding)} (Bonferroni p < 0.05); "
+            f"best {best.channel}, signed R2 {best.signed_r2:+.2f}"
+        )
+    return rows
+
+
+def streaming_rows(outcome: Outcome) -> dict[str, str]:
+    rows = {
+        "hit rate": f"{number(outcome.hit_rate, '.1%')} of {outcome.words} words, "
+        f"up to {outcome.tolerance_s:g} s late",
+        "wrong words": f"{outcome.wrong_words}, and {outcome.repeats} repeated events",
+        "false activations": f"{number(outcome.false_per_minute, '.2f')} a minute "
+        f"({outcome.false_activations} in {outcome.rest_minutes:.1f} minutes)",
+    }
+    for label, own in outcome.by_rest_label.items():
+        rate = number(own.false_per_minute, ".2f")
+        rows[f"  during '{label}'"] = f"{rate} a minute; {own.fired:.1%} of {own.cues} cues"
+    return rows | {"delay from onset": f"{number(outcome.delay_ms, '.0f')} ms (median)"}
+
+
+def variant_rows(variants: dict[str, Accuracy]) -> dict[str, str]:
+    return {
+        name: f"{with_interval(scores)}, chance {scores.chance:.3f}"
+        for name, scores in variants.items()
+    }

@@ -1,0 +1,113 @@
+"""What every kind of classifier is given, and what it gives back."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phonate.kernel import Features
+from phonate_trainer.graph import Graph
+from phonate_trainer.recipe import ModelSettings
+
+Scores = NDArray[np.floating]
+"""Probabilities, shaped (examples, classes)."""
+Mask = NDArray[np.bool_]
+
+INNER_FOLDS = 3
+
+
+@dataclass(frozen=True)
+class Examples:
+    """In time order. Every target from 0 to `classes` - 1 occurs."""
+
+    features: Features
+    targets: NDArray[np.int64]
+    blocks: NDArray[np.int64]
+    """Examples of one block come from the same trial, and stay together in inner folds."""
+    aligned: Mask
+    at_rest: Mask
+    classes: int
+
+    def __len__(self) -> int:
+        return len(self.targets)
+
+    def __getitem__(self, which: Mask) -> "Examples":
+        columns = {k: v[which] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **columns)
+
+    @property
+    def weights(self) -> NDArray[np.float64]:
+        """Every class weighs the same in all, and an example weighs 1 on average."""
+        counts = np.bincount(self.targets)
+        return len(self) / np.count_nonzero(counts) / counts[self.targets]
+
+    @property
+    def rest_features(self) -> Features:
+        return self.features[self.at_rest] if self.at_rest.sum() > 1 else self.features
+
+    def at_most(self, count: int) -> "Examples":
+        """Thin evenly, to about `count`. Each class loses its unaligned examples first."""
+        keep = np.zeros(len(self), bool)
+        for target in range(self.classes):
+            own = np.flatnonzero(self.targets == target)
+            share = max(len(own) * count // len(self), count // (4 * self.classes), 1)
+            order = np.random.default_rng(0).permutation(own)
+            keep[order[np.argsort(~self.aligned[order], kind="stable")[:share]]] = True
+        return self if keep.all() else self[keep]
+
+    def inner_folds(self) -> Iterator[Mask]:
+        """Held-out masks: each class's blocks in contiguous thirds, never the last of a class."""
+        blocks, which = np.unique(self.blocks, return_inverse=True)
+        kinds = np.zeros(len(blocks), int)
+        np.maximum.at(kinds, which, self.targets)
+        folds = np.zeros(len(blocks), int)
+        for kind in np.unique(kinds):
+            own = kinds == kind
+            folds[own] = np.arange(own.sum()) * INNER_FOLDS // own.sum()
+        for fold in range(INNER_FOLDS):
+            held = folds[which] == fold
+            held &= np.isin(self.targets, self.targets[~held])
+            if held.any():
+                yield held
+
+
+class Classifier(Protocol):
+    def scores(self, features: Features) -> Scores: ...
+
+    def export(self, graph: Graph, features: str) -> str:
+        """Add the same computation to the graph, for one row, and return its scores."""
+        ...
+
+
+Fit = Callable[[Examples, ModelSettings], Classifier]
+
+
+@dataclass(frozen=True)
+class Scaler:
+    """Z-scores in float32, exactly as the graph does."""
+
+    offset: Features
+    scale: Features
+
+    @classmethod
+    def of(cls, examples: Examples, settings: ModelSettings) -> "Scaler":
+        sample = examples.rest_features if settings.normalise == "rest" else examples.features
+        mean, std = sample.mean(axis=0, dtype=np.float64), sample.std(axis=0)
+        constant = std <= 1e-6 * np.maximum(np.abs(mean), 1)
+        return cls(mean.astype(np.float32), 1 / np.where(constant, np.float32(1), std))
+
+    def __call__(self, features: Features) -> NDArray[np.float64]:
+        return ((features - self.offset) * self.scale).astype(np.float64)
+
+    def export(self, graph: Graph, features: str) -> str:
+        offset, scale = self.offset.tolist(), self.scale.tolist()
+        return graph.op("Scaler", features, domain="ai.onnx.ml", offset=offset, scale=scale)
+
+
+def softmax_layer(graph: Graph, value: str, weights: np.ndarray, bias: np.ndarray) -> str:
+    """scikit-learn gives two classes one logit, that of the second; the first's is zero."""
+    if len(bias) == 1:
+        weights, bias = np.pad(weights, ((0, 0), (1, 0))), np.pad(bias, (1, 0))
+    return graph.op("Softmax", graph.affine(value, weights, bias))

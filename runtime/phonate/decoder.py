@@ -39,9 +39,10 @@ class Decoder:
         self.rate = float(model.layout.rate_hz)
         self.kernel = Kernel(model.manifest.plan, model.layout, path=kernel)
         self.network = Network(model.graph, self.kernel.features)
-        self._scores = memoryview(self.network.scores)  # its tolist is quicker than numpy's
+        self._scores = self.network.scores.data  # a memoryview's tolist is quicker than numpy's
         self._warmup_frames = model.manifest.warmup_frames
         self._follow_s: float | None = None
+        self._normaliser: Normaliser | None = None
         self._start()
 
     @classmethod

@@ -9,7 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import BinaryIO
 
-from phonate.atomic import replacing
+from phonate.atomic import check_writable, replacing
 from phonate.errors import ModelError
 from phonate.model import Manifest, Model
 from phonate.schema import build
@@ -33,6 +33,13 @@ DAMAGE = (
     RuntimeError,  # encrypted entries, unknown zip features, JSON nested too deep
     ValueError,
 )
+
+
+def check_model_path(path: Path) -> None:
+    """An earlier model may be replaced; a recording named by mistake may not."""
+    check_writable(path)
+    if path.exists() and path.suffix != ".phonate":
+        raise ModelError(f"{path} exists and is no .phonate file. Choose another name.")
 
 
 def save_model(model: Model, path: Path) -> None:

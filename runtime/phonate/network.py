@@ -52,7 +52,7 @@ class Network:
         if (
             not {"features", "scores"} <= ports.keys()
             or len(ports["features"]) != len(features)
-            or np.shape(self._state) != np.shape(self._next_state)
+            or len(ports.get("state", ())) != len(ports.get("next_state", ()))
         ):
             raise ModelError(
                 f"The model's graph must take `features` [1, {len(features)}] and give `scores`, "

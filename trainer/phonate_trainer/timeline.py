@@ -83,7 +83,7 @@ class Timeline:
             if not len(needed):
                 continue
             kernel, rate_hz = Kernel(plan, recording.layout), recording.layout.rate_hz
-            a_sample = max(kernel.columns, len(kernel.features) * FRAMES_PER_SECOND / rate_hz)
+            a_sample = kernel.columns + len(kernel.features) * FRAMES_PER_SECOND / rate_hz
             stop = frame_end(int(needed[-1]), rate_hz)
             for counts in recording.blocks(int(BLOCK_VALUES / a_sample) + 1, stop):
                 first = int(self.starts[index]) + kernel.counters.frames

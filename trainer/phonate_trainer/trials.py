@@ -100,7 +100,7 @@ def find_cues(
     places = {word: labels.index(settings.merge or word) for word in words}
     places |= {label: index for index, label in enumerate(silent)}
 
-    rows = []
+    rows: list[tuple[int, ...]] = []
     for index, cues in enumerate(named):
         span = timeline.span(index)
         for cue in sorted(cues, key=lambda cue: cue.onset_s):

@@ -17,7 +17,7 @@ class FileSource(Source):
 
     def __init__(self, recording: Recording) -> None:
         super().__init__()
-        self.layout = recording.layout
+        self.layout, self.annotations = recording.layout, recording.annotations
         self._recording = recording
 
     def __iter__(self) -> Iterator[Block | Gap]:

@@ -7,7 +7,7 @@ from typing import Self
 
 from phonate.console import warn
 from phonate.errors import SourceError
-from phonate.recording import Gap
+from phonate.recording import Annotation, Gap
 from phonate.signals import Counts, Layout
 
 IDLE_S, IDLE_NS = 0.1, 100_000_000
@@ -66,6 +66,7 @@ class Source(ABC):
 
     layout: Layout
     live = True
+    annotations: tuple[Annotation, ...] = ()
     read_ns = 0
     """The monotonic time at which the newest samples were read."""
 

@@ -3,9 +3,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from phonate.atomic import check_writable
 from phonate.console import note, stderr, warn
-from phonate.errors import PhonateError
 from phonate_trainer.commands.recipe_options import RecipeChoice, note_channels, recipe_options
 
 if TYPE_CHECKING:
@@ -25,12 +23,10 @@ def train(
 
     RECIPE is a built-in name (see `phonate recipe`) or a TOML file.
     """
-    from phonate.model_file import save_model
+    from phonate.model_file import check_model_path, save_model
     from phonate_trainer.readers import read_recordings
 
-    check_writable(output)
-    if output.exists() and output.suffix != ".phonate":
-        raise PhonateError(f"{output} exists and is no .phonate file. Choose another name.")
+    check_model_path(output)
     model = train_model(choice.study(read_recordings(paths, reading)))
     save_model(model, output)
     note(f"Wrote {output}: {', '.join(model.manifest.labels)}. `phonate evaluate` scores it.")

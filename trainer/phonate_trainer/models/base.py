@@ -1,7 +1,7 @@
 """What every kind of classifier is given, and what it gives back."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -34,8 +34,9 @@ class Examples:
         return len(self.targets)
 
     def __getitem__(self, which: Mask) -> "Examples":
-        columns = {k: v[which] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
-        return replace(self, **columns)
+        return Examples(
+            *(v[which] if isinstance(v, np.ndarray) else v for v in vars(self).values())
+        )
 
     @property
     def weights(self) -> NDArray[np.float64]:
@@ -96,7 +97,7 @@ class Scaler:
         sample = examples.rest_features if settings.normalise == "rest" else examples.features
         mean, std = sample.mean(axis=0, dtype=np.float64), sample.std(axis=0)
         constant = std <= 1e-6 * np.maximum(np.abs(mean), 1)
-        return cls(mean.astype(np.float32), 1 / np.where(constant, np.float32(1), std))
+        return cls(mean.astype(np.float32), np.reciprocal(np.where(constant, np.float32(1), std)))
 
     def __call__(self, features: Features) -> NDArray[np.float64]:
         return ((features - self.offset) * self.scale).astype(np.float64)

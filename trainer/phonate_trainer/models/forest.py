@@ -1,4 +1,4 @@
-"""A random forest. Trees do not care about scale, so thresholds apply to the features as they are."""
+"""A random forest. Trees ignore scale, so thresholds apply to the features as they are."""
 
 from dataclasses import dataclass
 

@@ -1,0 +1,133 @@
+"""Puts the report's sections in order."""
+
+from collections.abc import Iterator
+from functools import partial
+from html import escape
+from pathlib import Path
+
+import numpy as np
+
+from phonate.atomic import replacing
+from phonate.signals import FRAMES_PER_SECOND
+from phonate_trainer.evaluation import summary
+from phonate_trainer.evaluation.accuracy import Accuracy
+from phonate_trainer.evaluation.channels import band_names, haufe_patterns
+from phonate_trainer.evaluation.evaluate import Evaluation, confounds
+from phonate_trainer.report import plots
+from phonate_trainer.report.markup import confusion, figure, section, table, warning
+from phonate_trainer.splits import whole
+from phonate_trainer.study import Study
+from phonate_trainer.training import Trained, fit
+
+
+def write_report(path: Path, evaluation: Evaluation, variants: dict[str, Accuracy]) -> None:
+    title, style = escape(summary.title(evaluation)), Path(__file__).with_name("page.css")
+    page = (
+        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>{title}</title>\n<style>\n{style.read_text()}</style>\n<h1>{title}</h1>\n"
+        + "\n".join([*_scores(evaluation, variants), *_descriptions(evaluation)])
+    )
+    with replacing(path) as scratch:
+        scratch.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _scores(evaluation: Evaluation, variants: dict[str, Accuracy]) -> Iterator[str]:
+    study, scores = evaluation.study, evaluation.cue_locked
+    if study.simulated:
+        yield warning("These figures are from simulated data, and say nothing of a real person.")
+    yield from map(warning, study.notes + confounds(study))
+    yield section(
+        "Cue-locked",
+        "Each held-out trial is classified at the end of its epoch.",
+        table(summary.cue_locked_rows(evaluation)),
+        figure("Scores by fold", 2.6, partial(plots.folds, evaluation=evaluation)),
+        confusion(scores.labels, scores.confusion),
+    )
+    yield section(
+        "Streaming",
+        "Held-out time goes through the runtime's decision rule, with no cue to lean on.",
+        table(summary.streaming_rows(evaluation.streaming)),
+        figure(
+            "Hits against false activations", 3, partial(plots.trade_off, evaluation=evaluation)
+        ),
+    )
+    if variants:
+        draw = partial(plots.variants, scored=variants)
+        yield section(
+            "Variants",
+            "Cue-locked. The best of several is flattered by having been picked.",
+            figure("Accuracy of each variant", 0.8 + 0.3 * len(variants), draw),
+        )
+
+
+def _descriptions(evaluation: Evaluation) -> Iterator[str]:
+    study = evaluation.study
+    trained = fit(study, whole(study))
+    choice, front = trained.channels, trained.front
+    facts = {
+        "recordings": ", ".join(recording.name for recording in study.timeline.recordings),
+        "used": f"{len(choice.used)} channels at {float(study.timeline.layout.rate_hz):g} Hz",
+        "left out": ", ".join(f"{n} ({why})" for n, why in choice.left_out.items()) or "none",
+        "mains": f"{choice.mains_hz} Hz" if choice.mains_hz else "not notched",
+    } | ({"chosen as the best": ", ".join(trained.selected)} if trained.selected else {})
+    yield section(
+        "Channels",
+        "Signed R\N{SUPERSCRIPT TWO} of each channel's level, words against rest. A dot marks "
+        "p < 0.05 after Bonferroni correction. From here on, all the trials are used.",
+        table(facts),
+        *_response_maps(evaluation, front.outputs),
+    )
+    yield section(
+        "Patterns",
+        "Haufe patterns: how each feature covaries with the decoder's evidence for a label. "
+        "Unlike weights, they show where the signal is.",
+        *_pattern_maps(study, trained),
+    )
+    yield section(
+        "Filters",
+        "The response of the integers that the board runs, notches and anti-aliasing included.",
+        figure("Filter responses", 3, partial(plots.filter_responses, study=study, front=front)),
+    )
+
+
+def _map(
+    values: np.ndarray,
+    rows: list[str],
+    channels: tuple[str, ...],
+    unit: str,
+    marked: np.ndarray | None = None,
+) -> str:
+    def draw(canvas: plots.Figure) -> None:
+        plots.channel_map(canvas, values, rows, channels, unit, marked)
+
+    return figure(f"{unit} by channel", 1.3 + 0.17 * len(rows), draw)
+
+
+def _response_maps(evaluation: Evaluation, channels: tuple[str, ...]) -> Iterator[str]:
+    if not evaluation.responses:
+        return
+    bands = band_names(evaluation.study)
+    cells = np.array([(each.signed_r2, each.significant) for each in evaluation.responses])
+    r2, significant = cells.T.reshape(2, len(bands), len(channels))
+    yield _map(r2, bands, channels, "signed R2", significant)
+    if (places := plots.scalp_places(channels)) is not None:
+        yield figure(
+            "On the scalp", 2.2, partial(plots.scalps, values=r2, titles=bands, places=places)
+        )
+
+
+def _pattern_maps(study: Study, trained: Trained) -> Iterator[str]:
+    """By label at each channel's strongest window; and window by window for a single word."""
+    labels = [study.vocabulary.labels[label] for label in trained.labels]
+    channels, bands = trained.front.outputs, trained.front.plan.bands
+    for name, band, pattern in zip(
+        band_names(study), bands, haufe_patterns(study, trained), strict=True
+    ):
+        if len(labels) == 2 and pattern.shape[1] > 1:
+            step_s = band.pools[0].step / FRAMES_PER_SECOND
+            rows = [f"{labels[1]}, {age * step_s:.2f} s ago" for age in range(pattern.shape[1])]
+            yield _map(pattern[1, ::-1], rows, channels, name)
+        else:
+            strongest = np.abs(pattern).argmax(axis=1, keepdims=True)
+            yield _map(np.take_along_axis(pattern, strongest, 1)[:, 0], labels, channels, name)

@@ -73,3 +73,34 @@ def make_model(tmp_path_factory):
         return path
 
     return make
+
+
+@pytest.fixture(scope="session")
+def make_recording():
+    """Noise on electrode offsets as a board would record it, loud for 0.3 s from 1 s, 3 s, ..."""
+    from fractions import Fraction
+
+    import numpy as np
+
+    from phonate.recording import Recording
+    from phonate.signals import Channel, Layout
+
+    cyton_uv = 4.5e6 / 24 / (2**23 - 1)
+    shapes = {
+        "cyton": (250, 8, cyton_uv),
+        "daisy": (125, 16, cyton_uv),
+        "freeeeg32": (512, 32, 2.5e6 / 8 / (2**23 - 1)),
+        "native": (1000, 12, 0.05),
+    }
+
+    def make(board, seconds=10):
+        rate, count, scale = shapes[board]
+        random = np.random.default_rng(0)
+        phase_s = np.arange(rate * seconds)[:, None] / rate % 2
+        level_uv = np.where((phase_s >= 1) & (phase_s < 1.3), 400, 20)
+        values_uv = level_uv * random.standard_normal((len(phase_s), count))
+        values_uv += random.uniform(-20_000, 20_000, count)
+        layout = Layout(Fraction(rate), tuple(Channel(f"ch{n + 1}", scale) for n in range(count)))
+        return Recording(board, layout, np.rint(values_uv / scale).astype(np.int32))
+
+    return make

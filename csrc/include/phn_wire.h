@@ -66,7 +66,7 @@ typedef struct {
     bool guard, counting, adrift;
     uint32_t next_counter;
     size_t packet_bytes;
-    uint8_t footer, history;
+    uint8_t footer, history, aux[3];
     int32_t last[PHN_BARE_CHANNELS], peak_step[PHN_BARE_CHANNELS];
     uint8_t bytes[PHN_PARSER_BYTES];
 } phn_parser;
@@ -88,6 +88,7 @@ size_t phn_parser_read(phn_parser *parser, int32_t *counts, uint32_t *lost);
 /* The board's sample clock, as the host sees it. */
 typedef struct {
     int64_t period_ns, late_ns;
+    int64_t started_ns;
     int64_t due_ns; /* when the newest sample would have arrived by the quickest delivery */
     uint64_t samples;
     bool running, in_doubt;

@@ -7,10 +7,11 @@
 
 enum { START = 0xA0, STOP = 0xC0, CYTON_BYTES = 33, CYTON_CHANNELS = 8 };
 enum { FREEEEG_MIN_BYTES = 99, FREEEEG_MAX_BYTES = 160 };
+enum { AUX_WORDS = 3, AUX_SLACK = 4 };
 
-/* A step is implausible beyond JUMP_FLOOR counts plus JUMP_FACTOR times the channel's recent
- * largest, which fades by 2^-FADE_SHIFT a sample and takes WARM_UP samples to learn. */
-enum { JUMP_FLOOR = 1 << 15, JUMP_FACTOR = 4, FADE_SHIFT = 7, WARM_UP = 8 };
+/* A step is measured by how far it exceeds STEP_FACTOR times the channel's recent largest, which
+ * fades by 2^-FADE_SHIFT a sample and takes WARM_UP samples to learn. */
+enum { JUMP = 1 << 15, CALM = 1 << 10, STEP_FACTOR = 4, FADE_SHIFT = 7, WARM_UP = 8 };
 
 typedef enum { TAKE, WAIT, SKIP, SPIKE } verdict;
 
@@ -66,9 +67,39 @@ static verdict learn_length(phn_parser *parser) {
     return SKIP;
 }
 
-static bool jumps(const phn_parser *parser, size_t channel, int32_t count) {
-    return distance(count, parser->last[channel]) >
-           JUMP_FLOOR + JUMP_FACTOR * parser->peak_step[channel];
+static int32_t excess(const phn_parser *parser, size_t channel, int32_t count) {
+    return distance(count, parser->last[channel]) - STEP_FACTOR * parser->peak_step[channel];
+}
+
+/* The high byte of one of the three words before the footer. */
+static uint8_t aux_of(const phn_parser *parser, const uint8_t *packet, size_t word) {
+    return packet[parser->packet_bytes - 1 - 2 * (AUX_WORDS - word)];
+}
+
+/* After a loss of bytes, one time in 256 a count's byte passes for the footer. The words before it
+ * give that away: they should be zeros, or an accelerometer's reading near its last. */
+static bool familiar_end(const phn_parser *parser, const uint8_t *packet) {
+    bool zeros = true, near = true;
+    for (size_t word = 0; word < AUX_WORDS; word++) {
+        uint8_t aux = aux_of(parser, packet, word);
+        zeros &= !aux;
+        near &= (uint8_t)(aux - parser->aux[word] + AUX_SLACK) <= 2 * AUX_SLACK;
+    }
+    return packet[parser->packet_bytes - 1] == parser->footer &&
+           (zeros || near || parser->footer != STOP || parser->packet_bytes == FREEEEG_MIN_BYTES);
+}
+
+/* A real onset lasts, or shows on other channels. A flipped bit is gone by the next sample. */
+static bool is_spike(const phn_parser *parser, const int32_t *sample, const uint8_t *next_packet) {
+    bool returned = false;
+    for (size_t c = 0; c < parser->channels; c++) {
+        int32_t next = count_of(parser->format, next_packet, c), last = parser->last[c];
+        if (excess(parser, c, next) > CALM)
+            return false;
+        returned |= excess(parser, c, sample[c]) > JUMP &&
+                    distance(next, last) < distance(sample[c], last) / STEP_FACTOR;
+    }
+    return returned;
 }
 
 /* Unpacks the packet at the buffer's start into `sample`, and decides what to do with it. */
@@ -83,31 +114,36 @@ static verdict judge(phn_parser *parser, int32_t *sample) {
     bool known = parser->history == WARM_UP, jumped = false;
     for (size_t c = 0; c < parser->channels; c++) {
         sample[c] = count_of(parser->format, packet, c);
-        jumped |= jumps(parser, c, sample[c]);
+        jumped |= excess(parser, c, sample[c]) > JUMP;
     }
     bool expected =
-        parser->counting && packet[1] == parser->next_counter && packet[length - 1] == parser->footer;
+        parser->counting && packet[1] == parser->next_counter && familiar_end(parser, packet);
     if (expected && !(jumped && parser->guard))
         return TAKE;
 
     /* Unfamiliar values found by searching may be a packet's middle that looks like its start. */
     found = vouched(parser, length, parser->adrift && (jumped || !known) ? 2 : 1);
-    if (found != TAKE || !parser->guard || !known)
-        return found;
-
-    /* A real step stays or rings; a flipped bit is gone by the next sample. */
-    for (size_t c = 0; c < parser->channels; c++) {
-        int32_t next = count_of(parser->format, packet + length, c);
-        if (jumps(parser, c, sample[c]) &&
-            distance(next, parser->last[c]) < distance(sample[c], parser->last[c]) / JUMP_FACTOR)
-            return SPIKE;
-    }
-    return TAKE;
+    if (found == TAKE && parser->guard && known && is_spike(parser, sample, packet + length))
+        return SPIKE;
+    return found;
 }
 
-static void remember(phn_parser *parser, const int32_t *sample) {
+static void remember_framing(phn_parser *parser, const uint8_t *packet) {
+    parser->counting = true;
+    parser->adrift = false;
+    parser->next_counter = (uint8_t)(packet[1] + counter_step(parser->format));
+    parser->footer = packet[parser->packet_bytes - 1];
+    if (aux_of(parser, packet, 0) || aux_of(parser, packet, 1) || aux_of(parser, packet, 2))
+        for (size_t word = 0; word < AUX_WORDS; word++)
+            parser->aux[word] = aux_of(parser, packet, word);
+}
+
+static void remember_sample(phn_parser *parser, const int32_t *sample) {
     for (size_t c = 0; c < parser->channels; c++) {
         int32_t step = parser->history ? distance(sample[c], parser->last[c]) : 0;
+        /* One small flip that gets through must not open the door to large ones. */
+        int32_t most = 2 * parser->peak_step[c] + CALM;
+        step = parser->history == WARM_UP && step > most ? most : step;
         int32_t faded = parser->peak_step[c] - (parser->peak_step[c] >> FADE_SHIFT);
         parser->peak_step[c] = step > faded ? step : faded;
         parser->last[c] = sample[c];
@@ -118,7 +154,6 @@ static void remember(phn_parser *parser, const int32_t *sample) {
 
 size_t phn_read_bare(phn_parser *parser, int32_t *counts, uint32_t *lost) {
     size_t samples = 0;
-    unsigned step = counter_step(parser->format);
     for (;;) {
         int32_t *sample = counts + samples * parser->channels;
         switch (judge(parser, sample)) {
@@ -139,17 +174,14 @@ size_t phn_read_bare(phn_parser *parser, int32_t *counts, uint32_t *lost) {
         if (parser->counting && packet[1] != parser->next_counter) {
             if (samples)
                 return samples;
-            *lost = (uint8_t)(packet[1] - parser->next_counter) / step;
+            *lost = (uint8_t)(packet[1] - parser->next_counter) / counter_step(parser->format);
         }
         /* A Daisy averages each sample with the one before, and its first has none. */
         if (parser->counting || parser->format != PHN_DAISY || packet[1] != 0) {
-            remember(parser, sample);
+            remember_sample(parser, sample);
             samples++;
         }
-        parser->counting = true;
-        parser->adrift = false;
-        parser->next_counter = (uint8_t)(packet[1] + step);
-        parser->footer = packet[parser->packet_bytes - 1];
+        remember_framing(parser, packet);
         parser->start += parser->packet_bytes;
     }
 }

@@ -7,6 +7,8 @@ bool phn_clock_advance(phn_clock *clock, size_t samples, int64_t now_ns, bool dr
     if (clock->in_doubt ||
         (clock->running && now_ns - clock->due_ns - clock->period_ns > clock->late_ns))
         return false;
+    if (!clock->running)
+        clock->started_ns = now_ns;
     /* No sample arrives before it is taken, so an early one corrects the clock at once. A late one
      * may only have been delayed, so it moves the clock a little, and a backlog not at all. */
     int64_t span_ns = (int64_t)samples * clock->period_ns;

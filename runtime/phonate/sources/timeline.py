@@ -91,8 +91,10 @@ class Timeline:
             read_ns - doubt.gained_ns, (doubt.arrived - doubt.arrived_at_gain) * self._period_ns
         )
         slack_ns = JITTER_NS + DRIFT * span_ns
+        # The first reads may be a backlog, and then the clock that they set is late.
+        settled = read_ns - self.clock.started_ns > JITTER_NS or span_ns > MAX_HELD_NS
 
-        if lag_ns < -slack_ns and doubt.lost:
+        if lag_ns < -slack_ns and doubt.lost and settled:
             # The counter claims more samples than there has been time for, so it has restarted.
             yield from self._release(lag_ns, sure=False)
         elif lag_ns <= slack_ns:

@@ -1,0 +1,91 @@
+"""The hardware-in-the-loop kit and `phonate sim`, on real terminals and the real clock."""
+
+import os
+import re
+import select
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import pytest
+
+from phonate.edf import write_bdf
+from phonate.errors import PhonateError
+from phonate_sim import SimulatedBoard
+
+GUIDE = Path(__file__).parents[2] / "docs" / "hardware-in-the-loop.md"
+
+
+def test_the_documented_example_passes(make_recording, make_model, tmp_path):
+    recording = make_recording("cyton")
+    write_bdf(recording, tmp_path / "session.bdf")
+    make_model(recording.layout, labels=("rest", "yes")).rename(tmp_path / "words.phonate")
+    example = re.search(r"```python\n(.*?)```", GUIDE.read_text(), re.DOTALL)[1]
+    # This machine may be busy with other tests, so its speed is not on trial.
+    example, replaced = re.subn(r"(?m)^(BUDGET_US|MAX_LAG_MS) = (\S+)", r"\1 = 200 * \2", example)
+    assert replaced == 2
+    (tmp_path / "test_rig.py").write_text(example)
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", "-q"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert "1 passed" in done.stdout, done.stdout
+
+
+def test_whole_wraps_lost_in_real_time_are_counted_or_called_unsure(
+    simulated_board, make_recording, make_model
+):
+    recording = make_recording("freeeeg32")
+    faults = ["lose-packets:2@0.5", "lose-packets:256@1", "lose-packets:258@2.5"]
+    board = simulated_board("freeeeg32", recording, faults=faults)
+    stats = board.decode(make_model(recording.layout), 4, max_lag_ms=60_000).stats
+    assert stats["frames"] == 400
+    assert stats["lost_samples"] == 516 or stats["unsure_gaps"]
+    assert stats["lost_samples"] == pytest.approx(516, abs=128)
+
+
+def test_a_port_unplugged_by_hand_is_found_again(simulated_board, make_recording, make_model):
+    recording = make_recording("native")
+    board, model = simulated_board("native", recording), make_model(recording.layout)
+
+    def unplug_once_playing():
+        while not done.wait(0.3):
+            try:
+                board.due(0)
+            except PhonateError:
+                continue
+            return board.inject("unplug@0.2+0.3")
+        return None
+
+    done, hand = threading.Event(), threading.Thread(target=unplug_once_playing)
+    hand.start()
+    trial = board.decode(model, 3.4, max_lag_ms=60_000)
+    done.set()
+    hand.join()
+    assert [frame.index for frame in trial.frames] == list(range(340))
+    assert (trial.stats["reconnects"], trial.stats["unsure_gaps"]) == (1, 1)
+    assert "was unplugged" in trial.warnings[0]
+    assert trial.events[-1].time == pytest.approx(3.07, abs=0.2)
+
+
+def test_it_serves_a_serial_device_that_it_did_not_create(make_recording):
+    far_end, device = os.openpty()
+    with SimulatedBoard("cyton", make_recording("cyton"), port=f"{os.ttyname(device)},baud=9600"):
+        os.write(far_end, b"Vb")
+        heard = b""
+        while len(heard) < 9 + 33 * 5 and select.select([far_end], [], [], 30)[0]:
+            heard += os.read(far_end, 4096)
+    os.close(far_end)
+    os.close(device)
+    assert (heard[:9], heard[10::33][:5]) == (b"v3.1.5$$$", bytes(range(5)))
+
+
+def test_the_boards_own_errors_reach_the_test(make_recording):
+    with pytest.raises(PhonateError, match="Use the native board"):
+        SimulatedBoard("cyton", make_recording("native"))
+
+
+def test_sim_never_replaces_a_file_with_its_link(cli, tmp_path):
+    (tmp_path / "notes").write_text("mine")
+    assert "File exists" in cli("sim", "cyton", "--link", tmp_path / "notes", ok=False).stderr
+    assert (tmp_path / "notes").read_text() == "mine"

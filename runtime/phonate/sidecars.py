@@ -4,10 +4,12 @@ import csv
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from unicodedata import normalize
 
 from phonate.atomic import replacing
+from phonate.console import warn
 from phonate.errors import RecordingError
-from phonate.table import MISSING, Table
+from phonate.table import MISSING, NUMBER, Table
 
 ChannelTable = Mapping[str, Mapping[str, str]]
 NAME_COLUMNS = ("name", "channel", "channel name", "channel_name", "electrode", "label")
@@ -36,19 +38,39 @@ def read_channel_table(
     """The rows that describe the channels `names`, matched in any letter case."""
     spelling = {name.casefold(): name for name in names} | {name: name for name in names}
     rows: dict[str, dict[str, str]] = {}
+    strangers = []
     for line, written, row in channel_rows(path, encoding):
         if name := spelling.get(written) or spelling.get(written.casefold()):
-            known = {k: value for k, value in row.items() if k and value.casefold() not in MISSING}
+            known = {
+                k: _plain(k, cell)
+                for k, cell in row.items()
+                if k and cell.casefold() not in MISSING
+            }
             if rows.setdefault(name, known) != known:
                 raise RecordingError(
                     f"{path}, line {line}: '{written}' is listed twice. Remove one row."
                 )
+        elif written:
+            strangers.append(written)
     if not rows:
         raise RecordingError(
             f"{path} names none of the recording's channels ({', '.join(names[:4])}, ...). "
             "Correct the names, or remove the table if it belongs to another recording."
         )
+    if strangers and (unlisted := [name for name in names if name not in rows]):
+        warn(
+            f"{path} lists {', '.join(strangers[:4])}, which the recording lacks, and not "
+            f"{', '.join(unlisted[:4])}. Check the spelling."
+        )
     return rows
+
+
+def _plain(column: str, cell: str) -> str:
+    """One spelling for the cells that are acted on: numbers, and BIDS's two keywords."""
+    if NUMBER.fullmatch(cell):
+        return cell.replace(",", ".").replace("\u2212", "-")
+    keyword = normalize("NFKC", cell).rstrip(".")
+    return {"type": keyword.upper(), "status": keyword.lower()}.get(column, cell)
 
 
 def write_channel_table(rows: ChannelTable, path: Path) -> None:

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -120,7 +121,10 @@ def _delimiter(head: list[str]) -> str:
 
 
 def _rows(path: Path, lines: Iterator[str], delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    # A Mac writes an accent as a letter of its own, so equal words would differ.
+    reader = csv.reader(
+        (normalize("NFC", line) for line in lines), delimiter=delimiter, skipinitialspace=True
+    )
     line = 1
     try:
         for cells in reader:

@@ -10,7 +10,8 @@ from phonate import checkup, ftdi, realtime
     ("module", "cause"),
     [
         (
-            "import os, resource; resource.setrlimit(resource.RLIMIT_CORE, (0, 0)); os.kill(os.getpid(), 4)",
+            "import resource as r, signal as s\n"
+            "r.setrlimit(r.RLIMIT_CORE, (0, 0)); s.raise_signal(s.SIGILL)",
             "instruction that this CPU lacks",
         ),
         ("raise ImportError('libm is too old')", "libm is too old"),

@@ -8,14 +8,13 @@ from phonate.errors import PhonateError
 
 
 def play(schedule, lost=lambda now_s: False):
-    labels = []
-    for now_s in (tick / 100 for tick in count()):
-        if lost(now_s):
+    labels, ticks = [], count()
+    while not schedule.finished:
+        if lost(now_s := next(ticks) / 100):
             schedule.lose(0.01)
         elif label := schedule.advance(now_s):
             labels.append(label)
-        if schedule.finished:
-            return labels
+    return labels
 
 
 def test_cues_are_balanced_throughout_shuffled_and_without_rhythm():

@@ -1,13 +1,15 @@
 """Recordings as people have them, in any of the formats below."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import TypeVar
+from unicodedata import normalize
 
-from phonate.console import note, progress
+from phonate.console import note, progress, warn
 from phonate.errors import RecordingError
 from phonate.recording import Recording
 from phonate.sidecars import sidecar_path
@@ -26,7 +28,7 @@ READERS = {
     "through_mne": (".vhdr", ".fif", ".fif.gz", ".cnt", ".set", *(f".ns{n}" for n in range(1, 7))),
     "micromed": (".trc",),
     "nwb": (".nwb",),
-    "xdf": (".xdf", ".xdfz"),
+    "xdf": (".xdf",),
     "text": (".csv", ".tsv", ".txt", ".log"),
 }
 
@@ -53,7 +55,20 @@ def read_recordings(paths: Sequence[Path], options: ReadOptions | None = None) -
     recordings = [_read(*job, options) for job in progress(jobs, "Opening", len(paths))]
     if len({recording.name for recording in recordings}) < len(paths):
         recordings = [replace(r, name=str(path)) for r, path in zip(recordings, paths, strict=True)]
+    _check_spelling(recordings)
     return [align(recording, recordings[0]) for recording in recordings]
+
+
+def _check_spelling(recordings: list[Recording]) -> None:
+    """Labels stay as written, since case and punctuation can matter: A and a may be two sounds."""
+    spellings = defaultdict(list)
+    for label in dict.fromkeys(a.label for recording in recordings for a in recording.annotations):
+        spellings[normalize("NFKC", label).casefold().strip(" .") or label].append(label)
+    for alike in [labels for labels in spellings.values() if len(labels) > 1][:5]:
+        warn(
+            f"The labels {' and '.join(map(repr, alike))} count as different. "
+            "If they are one, spell them alike."
+        )
 
 
 def _one_each(flag: str, values: Sequence[T], count: int) -> Sequence[T | None]:

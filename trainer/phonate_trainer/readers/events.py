@@ -8,7 +8,7 @@ from pathlib import Path
 from phonate.console import suggest, warn
 from phonate.errors import RecordingError
 from phonate.recording import Annotation, Recording
-from phonate.table import NUMBER, Table
+from phonate.table import HEAD_LINES, NUMBER, Table
 from phonate_trainer.readers.options import ReadOptions
 
 LABEL_COLUMNS = (
@@ -47,6 +47,8 @@ def read_events(
         raise RecordingError(
             f"{path} has no column 'onset'. Add a header row, such as: onset,duration,label"
         )
+    if not events:
+        warn(f"{path} holds no labelled events.")
     end_s = recording.duration_s
     inside = [e for e in events if e.onset_s < end_s and e.onset_s + e.duration_s >= 0]
     if outside := len(events) - len(inside):
@@ -62,13 +64,12 @@ def read_events(
 
 
 def _is_audacity(table: Table) -> bool:
-    """Tab-separated, with two times a row, under nothing but perhaps a title."""
-    for _, cells in islice(table.rows, 10):
-        if any(cell.casefold() in ONSETS for cell in cells[:2]) and not NUMBER.fullmatch(cells[0]):
-            return False
-        if sum(map(bool, cells)) > 1:
-            return table.delimiter == "\t" and all(map(NUMBER.fullmatch, cells[:2]))
-    return False
+    """No header, and two times a row."""
+    rows = [cells for _, cells in islice(table.rows, HEAD_LINES) if len(cells) > 1]
+    timed = next((i for i, cells in enumerate(rows) if all(map(NUMBER.fullmatch, cells[:2]))), None)
+    if timed is None or table.delimiter not in "\t;":
+        return False
+    return not any(cell.casefold() in ONSETS for cells in rows[:timed] for cell in cells)
 
 
 def _audacity(table: Table, offset_s: float) -> Iterator[Annotation]:

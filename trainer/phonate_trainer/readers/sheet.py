@@ -1,5 +1,6 @@
 """A table with a row for each sample: what stands above the numbers, and the numbers."""
 
+import re
 import sys
 from array import array
 from collections.abc import Iterator, Sequence
@@ -19,6 +20,8 @@ LIMIT_BYTES = 1 << 30
 LIMIT_VALUES = 100_000_000
 LIMIT_COLUMNS = 2048
 CHUNK_CELLS = 1 << 16
+# Separators, brackets and units: such a column is refused by its line, not passed over as text.
+MEANT_AS_NUMBER = re.compile(r"\(?[-+\u2212]?\d[\d.,'\s]*\)?-?([uµμm]?V)?")
 
 
 @dataclass(frozen=True)
@@ -111,7 +114,7 @@ class Sheet:
 
 
 def _is_number(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(cell))
+    return bool(NUMBER.fullmatch(cell) or MEANT_AS_NUMBER.fullmatch(cell))
 
 
 def _counts_up(cells: list[str]) -> bool:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from fractions import Fraction
+from itertools import pairwise
 from statistics import mode
 
 import numpy as np
@@ -22,6 +23,8 @@ from phonate_trainer.readers.sheet import Sheet
 
 WITH_UNIT = re.compile(r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]]|_([uµμm]V))", re.IGNORECASE)
 TIME = re.compile(r".*time.*|t|secs?|seconds", re.IGNORECASE)
+NO_VOLTAGE = {"-", "s", "ms", "[s]", "(s)", "counts"}
+"""Cells that, like a voltage, show that a row holds units and not names."""
 LABELS = [name for name in LABEL_COLUMNS if name != "value"]
 
 
@@ -37,6 +40,7 @@ def read(sheet: Sheet, options: ReadOptions) -> tuple[Recording, str]:
         i for i in roles if roles[i] is Role.SIGNAL and (names[i] if named else sheet.cells(i))
     ]
     signals = [i for i in signals if parse_unit(units[i])] or signals
+    signals = [i for i in signals if not (named and _is_index(sheet.cells(i)))]
     if others := [
         names[i]
         for i in range(len(names))
@@ -45,7 +49,8 @@ def read(sheet: Sheet, options: ReadOptions) -> tuple[Recording, str]:
         warn(f"{path}: neither signal nor label, so left out: {', '.join(others[:8])}.")
     if not signals:
         raise RecordingError(f"{path} has no column of signal. Check that it is a recording.")
-    time = [i for i in roles if roles[i] is Role.HOUSEKEEPING and TIME.fullmatch(names[i])][:1]
+    time = [i for i in roles if roles[i] is Role.HOUSEKEEPING and TIME.fullmatch(names[i])]
+    time = [i for i in time if any(map(NUMBER.fullmatch, sheet.cells(i)))][:1]
     audio = [i for i in roles if roles[i] is Role.AUDIO][:1]
     if not (time or options.rate):
         raise RecordingError(f"{path} does not give its sample rate. Give it, as in --rate 250.")
@@ -93,7 +98,7 @@ def _header(sheet: Sheet) -> tuple[list[str], list[str]]:
     filled = sum(bool(sheet.cells(i)) for i in range(sheet.width))
     above = [row for row in sheet.above if 2 * sum(map(bool, row)) > filled]
     names, units = above[-1] if above else [], []
-    if len(above) > 1 and 2 * sum(bool(parse_unit(cell.strip("()[]"))) for cell in names) >= filled:
+    if len(above) > 1 and any(parse_unit(c.strip("()[]")) or c in NO_VOLTAGE for c in names):
         names, units = above[-2], [cell.strip("()[]") for cell in names]
     if names and any(sheet.cells(i) for i in range(len(names), sheet.width)):
         raise sheet.table.fault(
@@ -145,6 +150,14 @@ def _label(cell: str, zero_is_blank: bool) -> str:
     return "" if cell.lower() == "n/a" or cell == "NaN" else cell
 
 
+def _is_index(cells: list[str]) -> bool:
+    return (
+        len(cells) > 20
+        and all(map(str.isdecimal, cells))
+        and all(int(b) - int(a) == 1 for a, b in pairwise(cells))
+    )
+
+
 def _only_rises(column: NDArray) -> bool:
     steps = np.diff(column)
     return len(steps) > 8 and bool(
@@ -166,8 +179,8 @@ def _clock(sheet: Sheet, times: NDArray, asked_hz: Fraction | None) -> tuple[Fra
         return asked_hz or even[0], even[1]
     if asked_hz is None:
         raise RecordingError(
-            f"{path} does not give its sample rate: its times are uneven, or not in seconds. "
-            "Give it, as in --rate 250."
+            f"{path} does not give its sample rate: its times are uneven, partly missing or "
+            "not in seconds. Give it, as in --rate 250."
         )
     # Arrival times, in whichever unit makes a second's worth of rows last about a second.
     second = min(int(asked_hz), len(times) - 1)

@@ -27,7 +27,8 @@ Stream = dict[str, Any]
 @through_library("pyxdf")
 def read(path: Path, options: ReadOptions) -> tuple[Recording, str]:
     logging.getLogger("pyxdf").setLevel(logging.ERROR)
-    streams = [stream for stream in pyxdf.load_xdf(path)[0] if len(stream["time_stamps"])]
+    with path.open("rb") as file:
+        streams = [stream for stream in pyxdf.load_xdf(file)[0] if len(stream["time_stamps"])]
     sampled = [stream for stream in streams if _is_sampled(stream)]
     names = [_field(stream["info"], "name") for stream in sampled]
     likely = [name for name, s in zip(names, sampled, strict=True) if _kind(s) in SIGNAL_TYPES]

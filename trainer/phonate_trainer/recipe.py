@@ -27,7 +27,7 @@ class TrialSettings:
     vote: bool = False
     every_ms: Annotated[float, Between(10, 10_000)] = 50
     shift: Annotated[float, Between(0, 0.5)] = 0.15
-    transitions: bool = True
+    transition: Share = 0.7
     onset_track: str = ""
     onset_offset_s: Seconds = 0.0
     reject_noisy: bool = False
@@ -39,6 +39,8 @@ class TrialSettings:
     def __post_init__(self) -> None:
         if self.epoch_frames < 1:
             raise SchemaError("The epoch must end at least 0.01 s after it starts.")
+        if 0 < self.transition <= self.shift:
+            raise SchemaError("'trials.transition' must be over 'trials.shift', or 0 for none.")
         if not self.rest:
             raise SchemaError("'trials.rest' is empty. Name the label that means silence.")
 

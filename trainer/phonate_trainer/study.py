@@ -15,7 +15,7 @@ from phonate.kernel import MAX_CHANNELS, Features
 from phonate.quality import Survey, assess
 from phonate.recording import Recording
 from phonate_trainer.audio_following import AudioFollowing
-from phonate_trainer.front_end import FrontEnd, design, pools_of, window_frames
+from phonate_trainer.front_end import FrontEnd, design, pools_of
 from phonate_trainer.montage import chosen_channels
 from phonate_trainer.offline import offline_features
 from phonate_trainer.recipe import Recipe
@@ -60,7 +60,7 @@ class Study:
         every = self._frames_apart()
         self.trials = find_trials(timeline, self.cues, settings, every, self.notes)
         self._check_trials()
-        self.windows = find_windows(timeline, self.trials, settings, window_frames(recipe), every)
+        self.windows = find_windows(timeline, self.trials, recipe, every)
         self._label_windows()
         self._surveys = [Survey.of(recording) for recording in progress(recordings, "Surveying")]
         self._following = None
@@ -137,7 +137,7 @@ class Study:
     def _label_windows(self) -> None:
         unlisted = self.cues[self.cues.label == UNLISTED]
         self.window_labels = label_windows(
-            self.timeline, self.windows, self.trials, unlisted, self.vocabulary
+            self.timeline, self.windows, self.trials, unlisted, self.vocabulary, self.recipe
         )
 
     def _frames_apart(self) -> int:

@@ -44,7 +44,7 @@ class Timeline:
     def recording_at(self, frames: Frames) -> NDArray[np.int64]:
         return np.searchsorted(self.starts, frames, "right") - 1
 
-    def earlier(self, frames: Frames, by: int) -> Frames:
+    def earlier(self, frames: Frames, by: int | Frames) -> Frames:
         """So many frames before, but not past the start of the same recording."""
         return np.maximum(frames - by, self.starts[self.recording_at(frames)])
 

@@ -12,12 +12,11 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from phonate_trainer.recipe import TrialSettings
+from phonate_trainer.front_end import window_frames
+from phonate_trainer.recipe import Recipe, TrialSettings
 from phonate_trainer.timeline import Frames, Timeline, covered
 from phonate_trainer.trials import REST, UNLISTED, Labels, Spans, Vocabulary
 
-TRANSITION_EPOCHS = (-1.0, -0.7, 0.7, 1.0)
-MOST_WORD_IN_REST = 1 / 3
 MOST_LATER_WINDOWS = 50
 
 
@@ -37,20 +36,28 @@ class Windows:
     role: NDArray[np.int64]
 
 
-def find_windows(
-    timeline: Timeline, trials: Spans, settings: TrialSettings, window_frames: int, every: int
-) -> Windows:
+def _offsets(settings: TrialSettings, window: int, every: int) -> dict[int, Role]:
+    """Frames from the end of a trial's epoch, the scored ones in time order."""
+    if settings.per_frame:
+        return {0: Role.SCORED}
     length = settings.epoch_frames
-    scored = range(0, -max(length - window_frames, 0) - 1, -every) if settings.vote else range(1)
-    offsets = dict.fromkeys(reversed(scored), Role.SCORED)
-    if not settings.per_frame:
-        shifts = [round(length * settings.shift * share) for share in (-1, -0.5, 0.5, 1)]
-        offsets |= {n: Role.SHIFTED for n in shifts if n and not settings.vote}
-        transitions = [round(length * epochs) for epochs in TRANSITION_EPOCHS]
-        offsets |= {
-            n: Role.TRANSITION for n in transitions if settings.transitions and n not in offsets
-        }
+    if settings.vote:
+        scored = range(0, -max(length - window, 0) - 1, -every)[::-1]
+        shifted, between = [], [-length - window, -length, window, 2 * window]
+    else:
+        scored, near = range(1), settings.transition
+        shifted = [round(length * settings.shift * share) for share in (-1, -0.5, 0.5, 1)]
+        between = [round(length * epochs) for epochs in (-1, -near, near, 1)]
+    return (
+        dict.fromkeys(between if settings.transition else (), Role.TRANSITION)
+        | dict.fromkeys(shifted, Role.SHIFTED)
+        | dict.fromkeys(scored, Role.SCORED)
+    )
 
+
+def find_windows(timeline: Timeline, trials: Spans, recipe: Recipe, every: int) -> Windows:
+    length = recipe.trials.epoch_frames
+    offsets = _offsets(recipe.trials, window_frames(recipe), every)
     rows = []
     for trial, recording in enumerate(timeline.recording_at(trials.last)):
         span, last, end = timeline.span(recording), int(trials.last[trial]), int(trials.end[trial])
@@ -65,23 +72,29 @@ def find_windows(
 
 
 def label_windows(
-    timeline: Timeline, windows: Windows, trials: Spans, unlisted: Spans, vocabulary: Vocabulary
+    timeline: Timeline,
+    windows: Windows,
+    trials: Spans,
+    unlisted: Spans,
+    vocabulary: Vocabulary,
+    recipe: Recipe,
 ) -> Labels:
     """UNLISTED marks a window that is neither clearly a word nor clearly none."""
-    labels = trials.label[windows.trial]
+    labels, settings = trials.label[windows.trial], recipe.trials
     labels[(windows.role == Role.LATER) & vocabulary.is_word(labels)] = UNLISTED
 
     between = windows.role == Role.TRANSITION
     last = windows.frame[between]
-    length = int((trials.last - trials.first).max()) + 1
-    first = timeline.earlier(last, length - 1)
+    length = window_frames(recipe) if settings.vote else settings.epoch_frames
+    most = 0 if settings.vote else length - round(length * settings.transition)
 
-    def share(spans: Spans) -> NDArray[np.float64]:
-        return covered(timeline.mask(spans.first, spans.end), first, last) / length
+    def inside(spans: Spans) -> NDArray[np.int64]:
+        first = timeline.earlier(spans.first, (spans.first - spans.onset).clip(0))
+        return covered(timeline.mask(first, spans.end), timeline.earlier(last, length - 1), last)
 
     silent = np.full(len(last), REST)
     for distractor in range(1, vocabulary.silent_count):
-        silent[share(trials[trials.label == distractor]) > MOST_WORD_IN_REST] = distractor
-    spoken = share(trials[vocabulary.is_word(trials.label)]) + share(unlisted)
-    labels[between] = np.where(spoken > MOST_WORD_IN_REST, UNLISTED, silent)
+        silent[inside(trials[trials.label == distractor]) > most] = distractor
+    spoken = inside(trials[vocabulary.is_word(trials.label)]) + inside(unlisted)
+    labels[between] = np.where(spoken > most, UNLISTED, silent)
     return labels

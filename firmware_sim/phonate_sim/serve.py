@@ -35,6 +35,13 @@ class Line(Protocol):
     def fileno(self) -> int: ...
 
 
+def is_stale(link: Path) -> bool:
+    """Left by a simulator that was killed: its terminal is gone, or has been made anew since."""
+    if not (link.is_symlink() and link.readlink().match("/dev/pts/*")):
+        return False
+    return not link.exists() or link.stat().st_ctime_ns > link.lstat().st_ctime_ns
+
+
 class Pty:
     """A pseudo-terminal. It gets a new name whenever it is plugged in, which `link` follows."""
 
@@ -49,8 +56,8 @@ class Pty:
 
     def plug(self) -> None:
         link = self._link
-        if link and link.is_symlink() and link.readlink().match("/dev/pts/*"):
-            link.unlink()  # left by a simulator that was killed
+        if link and is_stale(link):
+            link.unlink()
         self._master, slave = os.openpty()
         tty.setraw(slave)
         self._name = os.ttyname(slave)

@@ -13,6 +13,7 @@ import pytest
 from phonate.edf import write_bdf
 from phonate.errors import PhonateError
 from phonate_sim import SimulatedBoard
+from phonate_sim.serve import Pty
 
 GUIDE = Path(__file__).parents[2] / "docs" / "hardware-in-the-loop.md"
 
@@ -83,6 +84,17 @@ def test_it_serves_a_serial_device_that_it_did_not_create(make_recording):
 def test_the_boards_own_errors_reach_the_test(make_recording):
     with pytest.raises(PhonateError, match="Use the native board"):
         SimulatedBoard("cyton", make_recording("native"))
+
+
+def test_a_link_is_taken_over_only_from_a_simulator_that_has_gone(tmp_path):
+    link = tmp_path / "amp"
+    link.symlink_to("/dev/pts/999999")
+    first = Pty(link)
+    first.plug()
+    with pytest.raises(PhonateError, match="File exists"):
+        Pty(link).plug()
+    assert link.is_char_device()
+    first.unplug()
 
 
 def test_sim_never_replaces_a_file_with_its_link(cli, tmp_path):

@@ -103,14 +103,14 @@ class Cyton(Firmware):
             case _ if command in FIXED_REPLIES:
                 self._say(FIXED_REPLIES[command])
             case "b":
-                self._set_rate(250)
+                if self._adc_rate_hz != 250:
+                    self._restart_adc(250)
                 self.start()
             case "s" | "j":
                 self.streaming = False
             case "v":
                 self.streaming = False
-                self._default_inputs()
-                self._daisy = self.channels == 16
+                self._restart_adc(self._adc_rate_hz)
                 self._say(self._banner(), after_s=RESET_S)
             case "d":
                 self._default_inputs()
@@ -164,16 +164,15 @@ class Cyton(Firmware):
                 self._inputs[index] = Input(command[2] != "1", gain, ord(command[4]) - ord("0"))
             self._configured(f"Success: Channel set for {index + 1}")
 
-    def _set_rate(self, rate_hz: int) -> None:
-        if rate_hz != self._adc_rate_hz:
-            self._adc_rate_hz = rate_hz
-            self._default_inputs()
+    def _restart_adc(self, rate_hz: int) -> None:
+        self._adc_rate_hz, self._daisy = rate_hz, self.channels == 16
+        self._default_inputs()
 
     def _choose_rate(self, code: str) -> None:
         if code == "~":
             self._say(f"Success: Sample rate is {self._adc_rate_hz}Hz")
         elif code in "0123456":
-            self._set_rate(RATES_HZ[int(code)])
+            self._restart_adc(RATES_HZ[int(code)])
             self._configured(f"Success: Sample rate is {self._adc_rate_hz}Hz")
         elif code in "789":
             self._say_if_idle("Failure: sample value out of bounds")

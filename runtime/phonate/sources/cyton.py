@@ -24,7 +24,7 @@ SETTINGS = {
 }
 """Option -> its values in the order of their codes, and its default; in the `x` command's order."""
 DEFAULT_CODES = "060110"
-REPLY_S = 3.0
+REPLY_S, PROBE_S = 3.0, 0.3
 
 
 def microvolts_per_count(gain: int) -> float:
@@ -58,16 +58,22 @@ class Cyton(Driver):
     def prepare(self, port: Port) -> Layout:
         self.stop(port)
         port.drain()
-        banner = self._ask(port, "v", b"OpenBCI")
-        self._select_channels(port, has_daisy=b"Daisy" in banner)
         changed = {
             key: codes
             for key, codes in zip(CHANNEL_KEYS, self._codes, strict=False)
             if codes != DEFAULT_CODES
         }
-        if changed and b"Firmware: v3" in banner:
-            # `b` undoes a rate that other software left behind, and resets the gains as it does.
-            self._ask(port, "~6", b"Success")
+        # A soft reset takes most of a second, and firmware 3 can be set up without one.
+        port.write(b"V")
+        if b"v3." in port.listen(PROBE_S, lambda heard: b"$$$" in heard):
+            self._undo_rate(port)
+            self._select_channels(port, banner=b"")
+            self._ask(port, "d", b"default")
+        else:
+            banner = self._ask(port, "v", b"OpenBCI")
+            if changed and b"Firmware: v3" in banner:
+                self._undo_rate(port)
+            self._select_channels(port, banner)
         for key, codes in changed.items():
             self._ask(port, f"x{key}{codes}X", b"Success")
         channels = tuple(
@@ -76,9 +82,13 @@ class Cyton(Driver):
         )
         return Layout(self.rate_hz, channels, named=False)
 
-    def _select_channels(self, port: Port, has_daisy: bool) -> None:
-        if has_daisy:
-            self._ask(port, "c", b"daisy removed")
+    def _undo_rate(self, port: Port) -> None:
+        """`b` would undo another program's rate itself, but lose our settings as it did."""
+        if b" 250Hz" not in self._ask(port, "~~", b"Success"):
+            self._ask(port, "~6", b"Success")
+
+    def _select_channels(self, port: Port, banner: bytes) -> None:
+        port.write(b"c")  # only a board that has a Daisy replies
 
     def _ask(self, port: Port, command: str, expected: bytes) -> bytes:
         def answered(heard: bytes) -> bool:
@@ -112,11 +122,11 @@ class Daisy(Cyton):
     rate_hz = Fraction(125)
     channels = 16
 
-    def _select_channels(self, port: Port, has_daisy: bool) -> None:
-        # The banner is silent about a Daisy that an earlier `c` has switched off.
-        if not has_daisy:
+    def _select_channels(self, port: Port, banner: bytes) -> None:
+        if b"Daisy" not in banner:
             port.write(b"C")
-            if b"16$$$" not in port.listen(REPLY_S, lambda heard: b"$$$" in heard):
+            reply = port.listen(REPLY_S, lambda heard: heard.endswith((b"8$$$", b"16$$$")))
+            if b"16$$$" not in reply:
                 raise SourceError(
                     f"The Cyton on {port.path} has no Daisy. Seat it, or use cyton:{port.path}."
                 )

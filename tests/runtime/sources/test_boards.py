@@ -19,6 +19,7 @@ from phonate.sources.amplifier import Amplifier
 from phonate_sim.device import Device
 from phonate_sim.faults import Fault
 from phonate_sim.firmware import FIRMWARES
+from phonate_sim.firmware.cyton import FIXED_REPLIES
 from phonate_sim.virtual import VirtualPort, connect
 
 PATIENT = SourceSettings(max_lag_ms=60_000)
@@ -86,10 +87,17 @@ def driver(spec):
     return BOARDS[spec.partition(":")[0]](Address.parse(spec))
 
 
-def test_a_cyton_with_a_daisy_can_be_used_alone(make_recording):
+@pytest.mark.parametrize("old_firmware", [False, True])
+def test_a_cyton_with_a_daisy_can_be_used_alone_whatever_state_it_was_left_in(
+    make_recording, monkeypatch, old_firmware
+):
+    if old_firmware:
+        monkeypatch.delitem(FIXED_REPLIES, "V")
     sixteen = make_recording("daisy")
     recording = replace(sixteen, layout=replace(sixteen.layout, rate_hz=Fraction(250)))
-    heard = microvolts(Amplifier(driver("cyton:x"), PATIENT, port_of("daisy", recording)), 50)
+    port = port_of("daisy", recording)
+    port.device.receive(b"x1100000X=b" if old_firmware else b"~4x1100000X=", 0)
+    heard = microvolts(Amplifier(driver("cyton:x"), PATIENT, port), 50)
     assert (heard == truth(recording, 50)[:, :8]).all()
 
 

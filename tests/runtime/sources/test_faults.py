@@ -182,8 +182,8 @@ def test_a_counter_that_restarts_mid_stream_does_not_shift_time(rig):
     ("board", "fault", "message", "within_s"),
     [
         ("cyton", "dongle+inf", "dongle on virtual cannot hear the board", 1),
-        ("cyton", "silence+inf", "Nothing answers on virtual", 3.5),
-        ("native", "silence+inf", "Nothing answers on virtual", 3.5),
+        ("cyton", "silence+inf", "Nothing answers on virtual", 4),
+        ("native", "silence+inf", "Nothing answers on virtual", 4),
         ("freeeeg32", "silence+inf", "no samples for 2 s. Check the port", 2.5),
         ("cyton", "stall@1+inf", "no samples for 2 s, and did not come back in 5 s", 13),
         ("freeeeg32", "silence@1+inf", "no samples for 2 s, and did not come back in 5 s", 11),

@@ -21,6 +21,9 @@ class Graph:
         self._numbers = numbers or count()
         self._nodes: list[onnx.NodeProto] = []
         self._constants: list[TensorProto] = []
+        self._state: dict[str, str] = {}
+        self._state_width = 0
+        self._emitted: dict[str, tuple[str, int]] = {}
 
     def branch(self) -> "Graph":
         """A graph for one arm of an If. It sees this graph's values."""
@@ -42,6 +45,23 @@ class Graph:
         """value @ weights + bias"""
         return self.op("Gemm", value, weights, bias)
 
+    def columns(self, value: str, start: int, stop: int) -> str:
+        return self.op("Slice", value, [start], [stop], [1])
+
+    def recall(self, width: int) -> str:
+        """A new part of the state: what `keep` was given for it a frame ago, or zeros."""
+        self._state_width += width
+        part = self.columns("state", self._state_width - width, self._state_width)
+        self._state[part] = part
+        return part
+
+    def keep(self, part: str, value: str) -> None:
+        self._state[part] = value
+
+    def emit(self, name: str, value: str, width: int) -> None:
+        """Add an output to those that `finish` is given."""
+        self._emitted[name] = value, width
+
     def embed(self, model: onnx.ModelProto, value: str, output: str) -> str:
         """Splice in a model of one input, and return its output of that name."""
         inner = onnx.compose.add_prefix_graph(model.graph, prefix := f"{self._name()}_")
@@ -56,6 +76,11 @@ class Graph:
 
     def finish(self, inputs: dict[str, int], outputs: dict[str, tuple[str, int]]) -> bytes:
         """`inputs` maps names to widths; `outputs` maps names to a value and its width."""
+        outputs = outputs | self._emitted
+        if self._state:
+            inputs = inputs | {"state": self._state_width}
+            kept = self.op("Concat", *self._state.values(), axis=1)
+            outputs["next_state"] = kept, self._state_width
         model = helper.make_model(
             self._proto(inputs, outputs),
             ir_version=IR_VERSION,

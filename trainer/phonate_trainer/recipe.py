@@ -12,7 +12,7 @@ Share = Annotated[float, Between(0, 1)]
 Hertz = Annotated[float, Between(0, math.inf)]
 Positive = Annotated[float, Between(1e-9, 1e9)]
 Count = Annotated[int, Between(1, 4096)]
-Folds = Annotated[int, Between(2, 1000)] | Literal["file", "loo"]
+Folds = Annotated[int, Between(2, 1000)] | Literal["file", "loo", "70/30"]
 
 
 @dataclass(frozen=True)
@@ -122,6 +122,19 @@ class ModelSettings:
 
 
 @dataclass(frozen=True)
+class CnnSettings:
+    target: Literal["labels", "mel", "lpc", "envelope"] = "labels"
+    audio: str = "Audio"
+    backbone: Literal["lstm", "dense"] = "lstm"
+    branches: Annotated[int, Between(1, 256)] = 30
+    taps: Annotated[int, Between(3, 255)] = 25
+    smoothing_taps: Annotated[int, Between(1, 255)] = 15
+    units: Annotated[int, Between(1, 512)] = 64
+    speech_steps: Annotated[int, Between(20, 10**6)] = 1500
+    label_steps: Annotated[int, Between(20, 10**6)] = 600
+
+
+@dataclass(frozen=True)
 class DecisionSettings(Rule):
     max_false_per_minute: Positive | None = None
 
@@ -146,10 +159,15 @@ class Recipe:
     trials: TrialSettings = field(default_factory=TrialSettings)
     signal: SignalSettings = field(default_factory=SignalSettings)
     model: ModelSettings = field(default_factory=ModelSettings)
+    cnn: CnnSettings = field(default_factory=CnnSettings)
     decision: DecisionSettings = field(default_factory=DecisionSettings)
     evaluate: EvaluationSettings = field(default_factory=EvaluationSettings)
     variants: dict = field(default_factory=dict)
     """Name -> keys to override."""
+
+    @property
+    def decodes_speech(self) -> bool:
+        return self.model.kind == "cnn" and self.cnn.target != "labels"
 
     def __post_init__(self) -> None:
         if not 1 <= len(self.bands) <= 64:

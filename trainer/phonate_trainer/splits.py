@@ -53,6 +53,8 @@ def of_recordings(study: Study, indices: Collection[int]) -> Split:
 def make_splits(study: Study, folds: Folds) -> list[Split]:
     if isinstance(folds, int):
         return contiguous(study, folds, whole(study))
+    if folds == "70/30":
+        return [_last_share(study, 0.3)]
     if folds == "loo":
         return _leave_one_out(study)
     splits = [of_recordings(study, [index]) for index in range(len(study.timeline.recordings))]
@@ -75,6 +77,12 @@ def contiguous(study: Study, count: int, within: Split) -> list[Split]:
         Split(np.isin(np.arange(len(trials)), run), (slice(start, stop),), outer)
         for run, start, stop in zip(runs, edges, edges[1:], strict=False)
     ]
+
+
+def _last_share(study: Study, share: float) -> Split:
+    first = round((1 - share) * len(study.trials))
+    tested = np.arange(len(study.trials)) >= first
+    return Split(tested, (slice(_boundary(study, first), study.timeline.frames),))
 
 
 def _first_scored(study: Study) -> Frames:

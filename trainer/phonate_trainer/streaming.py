@@ -8,8 +8,11 @@ from numpy.typing import NDArray
 
 from phonate.baseline import Calibration
 from phonate.decision import Decision, Rule, frames_of
+from phonate.kernel import Features
 from phonate.signals import FRAMES_PER_SECOND
+from phonate_trainer.models import NETWORKS
 from phonate_trainer.models.base import Scores
+from phonate_trainer.stateful import step_through
 from phonate_trainer.study import Study
 from phonate_trainer.timeline import Frames, Mask
 from phonate_trainer.training import Trained
@@ -26,6 +29,7 @@ class Stream:
     frames: Frames
     scores: Scores
     valid: Mask
+    speech: Features | None = None
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,8 @@ def stream(
     study: Study, trained: Trained, held: Mask, calibration: Calibration | None = None
 ) -> Stream:
     frames, size = np.flatnonzero(held), len(study.vocabulary.labels)
+    if study.recipe.model.kind in NETWORKS:
+        return Stream(frames, *step_through(study, trained, frames, calibration))
     scores, valid = np.zeros((len(frames), size), np.float32), np.zeros(len(frames), bool)
     for block in study.timeline.blocks(trained.front.plan, held):
         rows = np.flatnonzero(held[block.span] & (block.quiet >= trained.front.warmup_frames))

@@ -4,7 +4,7 @@ import copy
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,7 @@ LEAST_TRIALS = 4
 MOST_TABLE_VALUES = 40_000_000
 """Per-frame and voting recipes take frames further apart rather than hold more than this."""
 TABLES_KEPT = 2
+LINEAR_CS = (0.01, 0.1, 1.0)
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Study:
         self._candidates = [
             name
             for name in chosen_channels(recordings[0], recipe.signal)
-            if name.casefold() != settings.onset_track.casefold()
+            if name.casefold() != settings.onset_track.casefold() and name != recipe.cnn.audio
         ]
         self.vocabulary, self.cues = find_cues(timeline, settings, self.notes)
         every = self._frames_apart()
@@ -86,6 +87,12 @@ class Study:
         """The same study on a paper's non-causal features, which cannot be deployed."""
         other = copy.copy(self)
         other.offline = True
+        return other
+
+    def as_linear(self) -> "Study":
+        """The same study with logistic regression on the recipe's bands: a network's baseline."""
+        other, model = copy.copy(self), replace(self.recipe.model, kind="logistic", c=LINEAR_CS)
+        other.recipe = replace(self.recipe, model=model)
         return other
 
     def choose_channels(self, allowed: Mask) -> ChannelChoice:

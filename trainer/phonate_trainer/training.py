@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from importlib import import_module
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from phonate.baseline import Baseline
 from phonate.errors import RecipeError
 from phonate.kernel import Features
 from phonate_trainer.front_end import FrontEnd, window_frames
+from phonate_trainer.models import NETWORKS
 from phonate_trainer.models.base import Classifier, Examples, Scores
 from phonate_trainer.models.cascade import fit_cascade
 from phonate_trainer.models.steps import After, BestChannels, Step, Wiener
@@ -53,11 +55,15 @@ def fit(study: Study, split: Split) -> Trained:
     front = study.front_end(channels)
     used = learnable_windows(study, split, front)
     noisy = _noisy_trials(study, study.table(front).features, used)
+    network = import_module(NETWORKS[recipe.model.kind]) if recipe.model.kind in NETWORKS else None
+    if network:
+        front = network.waveform_front_end(study, channels)
+        used = learnable_windows(study, split, front)
     used &= ~np.isin(windows.trial, noisy)
     labels = _learnable_labels(study, used)
     used &= np.isin(study.window_labels, labels)
 
-    front = with_spatial_filters(study, front, used)
+    front = front if network else with_spatial_filters(study, front, used)
     features = study.table(front).features
     if study.offline and recipe.evaluate.dtw:
         features = _warped(study, features, used)
@@ -70,7 +76,12 @@ def fit(study: Study, split: Split) -> Trained:
         at_rest=((study.window_labels == REST) & (windows.role != Role.TRANSITION))[used],
         classes=len(labels),
     )
-    classifier, selected = _fit_chain(study, front, examples, labels)
+    selected: tuple[str, ...] = ()
+    if network:
+        allowed = split.allowed(study, front.reach_frames)
+        classifier = network.fit_network(study, front, allowed, windows.frame[used], examples)
+    else:
+        classifier, selected = _fit_chain(study, front, examples, labels)
     baseline = Baseline.of(examples.features, examples.at_rest)
     return Trained(
         channels, front, classifier, labels, baseline, features, used, len(noisy), selected

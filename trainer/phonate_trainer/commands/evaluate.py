@@ -30,7 +30,11 @@ class TestTakesMany(click.Command):
 
 
 @click.command(cls=TestTakesMany)
-@click.option("--folds", metavar="N|file|loo", help="N contiguous, one a file, or leave one out.")
+@click.option(
+    "--folds",
+    metavar="N|file|loo|70/30",
+    help="N contiguous, one a file, leave one out, or test on the last 30%.",
+)
 @click.option("--test", multiple=True, type=Path, metavar="RECORDING...", help="Score these.")
 @click.option(
     "--calibrate",
@@ -50,6 +54,7 @@ class TestTakesMany(click.Command):
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.option("--report", type=Path, metavar="OUT.html", help="Write a self-contained page.")
+@click.option("--wav", type=Path, metavar="OUT.wav", help="Write the decoded mel frames as sound.")
 @recipe_options
 def evaluate(
     choice: RecipeChoice,
@@ -65,6 +70,7 @@ def evaluate(
     scheduler: str | None,
     as_json: bool,
     report: Path | None,
+    wav: Path | None,
 ) -> None:
     """Score a recipe on held-out trials, and on held-out time as a stream."""
     from phonate_trainer.evaluation import evaluate as scoring
@@ -77,8 +83,14 @@ def evaluate(
         raise click.UsageError("--calibrate goes with --test, and not with --reference.")
     if folds and test:
         raise click.UsageError("Give --folds or --test, not both.")
-    if report:
-        check_writable(report)
+    recipe = choice.load()
+    if wav and not (recipe.decodes_speech and recipe.cnn.target == "mel"):
+        raise click.UsageError("--wav needs a model that decodes mel frames, such as seeg-cnn.")
+    for output in filter(None, (report, wav)):
+        check_writable(output)
+    if not (folds or test) and (recipe.model.kind, recipe.evaluate.folds) == ("cnn", "loo"):
+        note("A network for each trial would take hours, so 5 folds are used. --folds loo insists.")
+        folds = "5"
     if folds:
         choice.changes["evaluate.folds"] = int(folds) if folds.isdecimal() else folds
 
@@ -107,6 +119,11 @@ def evaluate(
         click.echo(json.dumps(result.to_json() | extra, indent=2))
     else:
         _print(result, scored)
+    if wav and result.decoded_speech:
+        from phonate_trainer.audio import write_wav
+
+        write_wav(result.decoded_speech.decoded, wav)
+        note(f"Wrote {wav}.")
     if report:
         from phonate_trainer.report.page import write_report
 
@@ -122,6 +139,8 @@ def _print(result: "Evaluation", variants: dict[str, "Accuracy"]) -> None:
     stdout.print(printable(summary.title(result)), style="bold")
     print_rows(summary.cue_locked_rows(result), "Cue-locked")
     print_rows(summary.streaming_rows(result.streaming), "Streaming")
+    if result.speech:
+        print_rows(summary.speech_rows(result), "Speech")
     if variants:
         print_rows(summary.variant_rows(variants), "Variants")
     scores = result.cue_locked

@@ -10,7 +10,9 @@ from phonate.errors import RecipeError
 from phonate_trainer.evaluation.accuracy import Accuracy, accuracy, balanced, scored_trials
 from phonate_trainer.evaluation.channels import Response, responses
 from phonate_trainer.evaluation.folds import FoldResult, RestSource, run_all, run_fold
+from phonate_trainer.evaluation.speech import Correlations, DecodedSpeech, correlations
 from phonate_trainer.false_limit import THRESHOLDS
+from phonate_trainer.models import NETWORKS
 from phonate_trainer.splits import Split, make_splits, of_recordings
 from phonate_trainer.streaming import Outcome, judge
 from phonate_trainer.study import ChannelChoice, Study
@@ -63,6 +65,10 @@ class Evaluation:
     """Left out of training, on average over the folds."""
     permutations: Permutations | None
     reference: Accuracy | None
+    decoded_speech: DecodedSpeech | None
+    speech: Correlations | None
+    linear: Accuracy | None
+    """Of logistic regression, beside a network that decodes speech."""
 
     def to_json(self) -> dict[str, Any]:
         brief = ("hit_rate", "wrong_rate", "false_per_minute", "delay_ms")
@@ -82,11 +88,15 @@ class Evaluation:
             "channels": [asdict(response) for response in self.responses],
             "permutations": self.permutations and asdict(self.permutations),
             "reference": self.reference and asdict(self.reference),
+            "speech": self.speech and asdict(self.speech),
+            "linear": self.linear and asdict(self.linear),
             "warnings": self.study.notes + confounds(self.study),
         }
 
 
 def evaluate(study: Study, protocol: Protocol) -> Evaluation:
+    if protocol.reference and study.recipe.model.kind in NETWORKS:
+        raise RecipeError("A network learns its own features, so it has no --reference. Drop it.")
     splits = protocol.splits(study)
     channels = study.choose_channels(np.ones(study.timeline.frames, bool))
     # This also leaves the features in the study, so that each worker need not compute them.
@@ -104,8 +114,10 @@ def evaluate(study: Study, protocol: Protocol) -> Evaluation:
 
     cue_locked, predicted = _pooled(study, splits, results), _predictions(study, splits, results)
     scored = [mask for split in splits if (mask := split.tested & scored_trials(study)).any()]
-    schemes = {"loo": "leave one out", "file": "one fold a file"}
+    schemes = {"loo": "leave one out", "file": "one fold a file", "70/30": "the last 30% held out"}
     scheme = schemes.get(str(folds), f"{folds} contiguous folds")
+    spoken = [result.speech for result in streamed if result.speech]
+    speech = DecodedSpeech.joined(spoken) if spoken else None
     return Evaluation(
         study=study,
         scheme="separate test recordings" if protocol.test_recordings else scheme,
@@ -121,6 +133,9 @@ def evaluate(study: Study, protocol: Protocol) -> Evaluation:
         noisy_trials=float(np.mean([result.noisy_trials for result in results])),
         permutations=_permute(study, protocol, cue_locked) if protocol.permutations else None,
         reference=cue_locked_only(study.as_offline(), protocol) if protocol.reference else None,
+        decoded_speech=speech,
+        speech=correlations(study, speech) if speech else None,
+        linear=cue_locked_only(study.as_linear(), protocol, "Baseline") if speech else None,
     )
 
 

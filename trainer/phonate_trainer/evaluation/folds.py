@@ -13,8 +13,12 @@ from phonate.console import progress
 from phonate.decision import Rule
 from phonate.errors import PhonateError, RecipeError
 from phonate.rest import calibrate_on
+from phonate_trainer.evaluation.speech import DecodedSpeech, decoded_speech
 from phonate_trainer.false_limit import choose_rule
+from phonate_trainer.models import NETWORKS
+from phonate_trainer.models.base import Scores
 from phonate_trainer.splits import Split
+from phonate_trainer.stateful import step_through
 from phonate_trainer.streaming import Stream, stream
 from phonate_trainer.study import Study
 from phonate_trainer.timeline import Timeline, covered
@@ -35,6 +39,7 @@ class FoldResult:
     rule: Rule
     stream: Stream | None
     noisy_trials: int
+    speech: DecodedSpeech | None
 
 
 def run_fold(study: Study, split: Split, streamed: bool, rest: RestSource = None) -> FoldResult:
@@ -43,7 +48,11 @@ def run_fold(study: Study, split: Split, streamed: bool, rest: RestSource = None
     rows = (study.windows.role == Role.SCORED) & split.tested[study.windows.trial]
     features = calibration.apply(trained.features[rows]) if calibration else trained.features[rows]
     totals = np.zeros((len(study.trials), len(study.vocabulary.labels)))
-    np.add.at(totals, study.windows.trial[rows], trained.scores(features, totals.shape[1]))
+    if study.recipe.model.kind in NETWORKS:
+        scores: Scores = step_through(study, trained, study.windows.frame[rows], calibration)[0]
+    else:
+        scores = trained.scores(features, totals.shape[1])
+    np.add.at(totals, study.windows.trial[rows], scores)
     # Rest that was learnt between the trials, and has none of its own, is no answer to a cue.
     totals[:, ~np.isin(np.arange(totals.shape[1]), study.trials.label)] = -1
 
@@ -52,7 +61,10 @@ def run_fold(study: Study, split: Split, streamed: bool, rest: RestSource = None
         held = stream(study, trained, split.held_frames(study), calibration)
         if limit := study.recipe.decision.max_false_per_minute:
             rule = choose_rule(study, split, limit).rule
-    return FoldResult(totals[split.tested].argmax(axis=1), rule, held, trained.noisy_trials)
+    speech = None
+    if held and study.recipe.decodes_speech:
+        speech = decoded_speech(study, split, trained, held)
+    return FoldResult(totals[split.tested].argmax(axis=1), rule, held, trained.noisy_trials, speech)
 
 
 def _calibration(study: Study, split: Split, trained: Trained, rest: RestSource) -> Calibration:

@@ -38,6 +38,8 @@ def cue_locked_rows(evaluation: Evaluation) -> dict[str, str]:
         settings = evaluation.study.recipe.evaluate
         method = settings.offline + ", DTW" * settings.dtw
         rows[f"offline reference ({method})"] = with_interval(evaluation.reference)
+    if evaluation.linear:
+        rows["linear baseline"] = with_interval(evaluation.linear)
     if evaluation.noisy_trials:
         rows["noisy trials not learnt"] = f"{evaluation.noisy_trials:.1f} a fold"
     if evaluation.responses:
@@ -48,6 +50,18 @@ def cue_locked_rows(evaluation: Evaluation) -> dict[str, str]:
             f"best {best.channel}, signed R2 {best.signed_r2:+.2f}"
         )
     return rows
+
+
+def speech_rows(evaluation: Evaluation) -> dict[str, str]:
+    r = evaluation.speech
+    assert r is not None
+    return {
+        f"{r.target} correlation": f"{r.correlation:.3f} "
+        f"({number(r.within_words, '.3f')} within words)",
+        "linear baseline": f"{r.linear_correlation:.3f} "
+        f"({number(r.linear_within_words, '.3f')} within words)",
+        "chance": f"{r.chance_correlation:.3f} (95th percentile, audio rotated in time)",
+    }
 
 
 def streaming_rows(outcome: Outcome) -> dict[str, str]:

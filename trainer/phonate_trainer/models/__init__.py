@@ -17,12 +17,15 @@ KINDS = {
     "mlp": "phonate_trainer.models.mlp",
     "gmm": "phonate_trainer.models.gmm",
 }
+NETWORKS = {"cnn": "phonate_trainer.cnn.training"}
+"""Kinds that learn their own features from the waveform, and carry state from frame to frame."""
 HAVE_C = ("svm", "logistic", "mlp")
 
 
 def fit_classifier(examples: Examples, settings: ModelSettings) -> Classifier:
     if settings.kind not in KINDS:
-        raise RecipeError(f"There is no model '{settings.kind}'. {suggest(settings.kind, KINDS)}")
+        choices = suggest(settings.kind, KINDS | NETWORKS)
+        raise RecipeError(f"There is no model '{settings.kind}'. {choices}")
     fit: Fit = import_module(KINDS[settings.kind]).fit
     if isinstance(settings.c, tuple) and settings.kind in HAVE_C:
         tried = [replace(settings, c=c) for c in settings.c]

@@ -13,8 +13,10 @@ from phonate_trainer.evaluation import summary
 from phonate_trainer.evaluation.accuracy import Accuracy
 from phonate_trainer.evaluation.channels import band_names, haufe_patterns
 from phonate_trainer.evaluation.evaluate import Evaluation, confounds
+from phonate_trainer.models import NETWORKS
 from phonate_trainer.report import plots
 from phonate_trainer.report.markup import confusion, figure, section, table, warning
+from phonate_trainer.report.network import branches_section, speech_section
 from phonate_trainer.splits import whole
 from phonate_trainer.study import Study
 from phonate_trainer.training import Trained, fit
@@ -52,6 +54,7 @@ def _scores(evaluation: Evaluation, variants: dict[str, Accuracy]) -> Iterator[s
             "Hits against false activations", 3, partial(plots.trade_off, evaluation=evaluation)
         ),
     )
+    yield from speech_section(evaluation)
     if variants:
         draw = partial(plots.variants, scored=variants)
         yield section(
@@ -78,6 +81,9 @@ def _descriptions(evaluation: Evaluation) -> Iterator[str]:
         table(facts),
         *_response_maps(evaluation, front.outputs),
     )
+    if study.recipe.model.kind in NETWORKS:
+        yield branches_section(study, trained)
+        return
     yield section(
         "Patterns",
         "Haufe patterns: how each feature covaries with the decoder's evidence for a label. "

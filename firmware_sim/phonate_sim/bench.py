@@ -5,7 +5,7 @@ import platform
 import resource
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from math import isclose
 from pathlib import Path
@@ -49,10 +49,8 @@ class PipedFrames(JsonLines):
         super().__init__(self._ends[1], labels, frames=True)
 
     def tick(self, loop: Loop | None) -> None:
-        try:
+        with suppress(BlockingIOError):
             os.read(self._ends[0], 2**20)
-        except BlockingIOError:
-            return
 
     def close(self) -> None:
         self.tick(None)
@@ -90,7 +88,9 @@ def run_bench(
         played, duration_s = noise(decoder.model.layout), duration_s or DEFAULT_S
     else:
         played = preloaded(recording, duration_s)
-        duration_s = duration_s or frames_in(len(played.counts), played.layout.rate_hz) / 100
+        duration_s = (
+            duration_s or frames_in(len(played.counts), played.layout.rate_hz) / FRAMES_PER_SECOND
+        )
         decoder.model.columns_in(played.layout)
     board = board or fitting_board(played.layout)
     settings = SourceSettings(PATIENT_MS, busy_poll=busy_poll)

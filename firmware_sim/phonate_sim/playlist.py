@@ -17,7 +17,7 @@ from phonate_sim.sessions import simulate
 Playable = Recording | str | os.PathLike[str]
 
 MOST_COUNTS_IN_MEMORY = 2**26
-NOISE_S, NOISE_UNITS = 2, 20.0
+NOISE_S, NOISE_UNITS = 1, 20.0
 
 
 def preloaded(played: Playable, duration_s: float | None = None) -> Recording:

@@ -126,9 +126,11 @@ def serve(
             with suppress(OSError):
                 del device.outbox[: os.write(line.fileno(), device.outbox)]
 
-        if plugged != device.plugged:
-            plugged = device.plugged
-            line.plug() if plugged else line.unplug()
+        if plugged and not device.plugged:
+            line.unplug()
+        elif device.plugged and not plugged:
+            line.plug()
+        plugged = device.plugged
         if not plugged or hung_up(line):
             opened_s = inf
             device.outbox.clear()

@@ -22,7 +22,9 @@ from phonate.timing import Timing
 EVENT_PREFIX = "decoded/"
 """Sets the events in a recorded run apart from cues."""
 TICK_NS = 100_000_000
+PATIENCE_FRAMES = 10 * FRAMES_PER_SECOND
 FINISHED = object()
+"""What an amplifier yields when it has pushed a whole frame into the kernel itself."""
 
 
 @contextmanager
@@ -80,6 +82,7 @@ class Loop:
     def _run(self, frames: int) -> None:
         last_sample = frame_end(frames - 1, self._rate_hz)
         source, decide, now_ns = self.source, self.decoder.decide, monotonic_ns
+        counters = self.decoder.kernel.counters
         on_event = [output.write for output in self._outputs]
         on_frame = [output.write for output in self._outputs if output.every_frame]
         # A recorder needs the counts, which otherwise never leave C.
@@ -105,9 +108,10 @@ class Loop:
                     written_ns,
                 )
                 self._count(frame)
-            elif item is not None:
-                wanted = last_sample - self.decoder.kernel.counters.samples
-                self._skip(item, wanted) if isinstance(item, Gap) else self._push(item, wanted)
+            elif isinstance(item, Block):
+                self._push(item, wanted=last_sample - counters.samples)
+            elif isinstance(item, Gap):
+                self._skip(item, wanted=last_sample - counters.samples)
             if self.frames >= self._poll_frame and not isinstance(item, Gap | None):
                 self._poll(item)
             if self.frames >= frames or self.stopping:
@@ -116,6 +120,7 @@ class Loop:
                 tick_ns = now_ns() + TICK_NS
                 for output in self._outputs:
                     output.tick(self)
+                gc.collect(0)  # frames, and so polls, may stop for as long as an outage lasts
 
     def stats(self) -> dict[str, Any]:
         return {
@@ -179,6 +184,9 @@ class Loop:
                 self._recorder.annotate(event.time, 0, EVENT_PREFIX + event.label)
 
     def _poll(self, item: object) -> None:
+        catching_up = isinstance(item, Block) and not item.fresh
+        if catching_up and self.frames < self._poll_frame + PATIENCE_FRAMES:
+            return  # so that a backlog is reported whole
         self._poll_frame = self.frames + FRAMES_PER_SECOND
         if isinstance(item, Block):
             self._monitor.poll(item.counts[-1])

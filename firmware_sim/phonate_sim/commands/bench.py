@@ -17,7 +17,7 @@ File = click.Path(path_type=Path)
 @click.argument("model", type=File)
 @click.argument("recording", required=False, type=File)
 @click.option(
-    "--duration", type=Seconds(0.1, 1e6), help="Signal to decode: by default RECORDING, or 10 s."
+    "--duration", type=Seconds(0.1, 10**6), help="Signal to decode: by default RECORDING, or 10 s."
 )
 @click.option("--board", metavar="BOARD", help="By default cyton if the model fits, else native.")
 @click.option(

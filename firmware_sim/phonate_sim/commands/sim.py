@@ -12,8 +12,9 @@ from phonate_sim.faults import KINDS, Fault
 
 FAULT_HELP = (
     "A fault is KIND[:AMOUNT][@WHEN][+SECONDS]. WHEN is seconds into the stream, or ~N for at "
-    "random, every N seconds on average. Examples: lose-packets:256@2, flip-bits@~10, "
-    "unplug@5+1.5.\n\n\b\n" + "\n".join(f"{name:14}{kind.meaning}" for name, kind in KINDS.items())
+    "random, every N seconds on average.\n\n\b\n"
+    "For example: lose-packets:256@2  flip-bits@~10  unplug@5+1.5\n\n\b\n"
+    + "\n".join(f"{name:14}{kind.meaning}" for name, kind in KINDS.items())
 )
 
 

@@ -1,4 +1,4 @@
-"""Options that `run` and `bench` share."""
+"""Options that several commands share."""
 
 import math
 from typing import Any

@@ -37,13 +37,13 @@ def score_bars(frame: Frame) -> Text:
     """The likeliest labels, in the model's order so that they do not jump about."""
     shown = set(sorted(frame.scores, key=frame.scores.__getitem__)[-MOST_LABELS:])
     width = min(LABEL_CELLS, max(cell_len(one_line(label)) for label in frame.scores))
-    bars = Text()
+    bars, (full, empty) = Text(), ("#", ".") if stdout.options.ascii_only else ("█", "·")
     for label, score in frame.scores.items():
         if label in shown:
             filled = round(score * BAR_CELLS)
             bars.append(f"{set_cell_size(one_line(label), width)}  ")
-            bars.append("█" * filled, "cyan" if frame.valid else "dim")
-            bars.append("·" * (BAR_CELLS - filled), "dim")
+            bars.append(full * filled, "cyan" if frame.valid else "dim")
+            bars.append(empty * (BAR_CELLS - filled), "dim")
             bars.append(f"  {score:.2f}\n")
     return bars
 

@@ -1,5 +1,6 @@
 """Any board that BrainFlow drives."""
 
+import warnings
 from contextlib import suppress
 from fractions import Fraction
 from time import monotonic, sleep
@@ -49,7 +50,8 @@ def input_parameters(address: Address) -> BrainFlowInputParams:
 
 class BrainFlowSource(LibrarySource):
     def __init__(self, address: Address, settings: SourceSettings) -> None:
-        BoardShim.disable_board_logger()
+        with warnings.catch_warnings(action="ignore"):  # about its own use of pkg_resources
+            BoardShim.disable_board_logger()
         self._id, self._parameters = board_id(address.target), input_parameters(address)
         self._scale = address.positive("scale", DEFAULT_SCALE)
         self._step = {BOARD_IDS[name]: step for name, step in COUNTER_STEPS.items()}.get(self._id)

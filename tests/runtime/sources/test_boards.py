@@ -23,7 +23,6 @@ from phonate_sim.firmware.cyton import FIXED_REPLIES
 from phonate_sim.virtual import VirtualPort, connect
 
 PATIENT = SourceSettings(max_lag_ms=60_000)
-old_setuptools = pytest.mark.filterwarnings("ignore:.*(pkg_resources|declare_namespace)")
 
 
 def microvolts(source, samples):
@@ -172,7 +171,7 @@ def test_a_file_may_have_a_colon_in_its_name(make_recording, tmp_path):
     assert (microvolts(open_source(str(path)), 2500) == truth(read_edf(path))).all()
 
 
-@old_setuptools
+@pytest.mark.filterwarnings("ignore:.*(pkg_resources|declare_namespace)")
 @pytest.mark.parametrize(("board", "number"), [("cyton", 0), ("daisy", 2), ("freeeeg32", 17)])
 def test_brainflow_and_phonate_read_the_same_microvolts(
     simulated_board, make_recording, board, number
@@ -201,7 +200,6 @@ def test_brainflow_and_phonate_read_the_same_microvolts(
     assert theirs == pytest.approx(ours[first:], abs=0.02)
 
 
-@old_setuptools
 def test_a_brainflow_board_as_a_source_counts_loss(simulated_board, make_recording):
     pytest.importorskip("brainflow.board_shim")
     recording = make_recording("cyton")
@@ -212,7 +210,6 @@ def test_a_brainflow_board_as_a_source_counts_loss(simulated_board, make_recordi
     assert source.health.gaps == 1
 
 
-@old_setuptools
 @pytest.mark.parametrize(
     ("spec", "message"),
     [

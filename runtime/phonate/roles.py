@@ -19,7 +19,7 @@ class Role(Enum):
         r"(acc|accel|accelerometer|gyro?|gyroscope)( ?(channel|axis))? ?[xyz\d]?"
         r"|.*time ?stamps?.*|(unix |lsl |elapsed )?time( ?(s|ms|us|secs?|seconds))?|t|secs?|seconds"
         r"|(sample|packet|package|frame) ?(index|num|number|count|counter|id|no)?"
-        r"|index|counter|epoch|trial|date|battery|not used|other|unnamed.*"
+        r"|index|counter|epoch|trial|date|battery|(not used|other) ?\d*|unnamed.*"
         r"|(analog|digital) channel.*"
     )
 

@@ -97,6 +97,23 @@ def test_nans_missing_rows_and_a_cut_off_end_are_kept_in_time(read, write, capsy
     assert "NaNs or empty cells in C3, C4" in said and "truncated" in said
 
 
+@pytest.mark.parametrize("header", ["A,B\n0,1\n", "0,1\n0.0,1.0\n"])
+def test_a_row_that_counts_up_is_a_header_only_if_there_is_no_other(read, write, header):
+    recording = read(write("a.csv", header + "5,-3\n2,7\n"), rate_hz=250)
+    np.testing.assert_allclose(physical(recording), [[0, 1], [5, -3], [2, 7]], atol=1e-3)
+
+
+def test_arrival_times_show_a_pause_but_not_a_delay_that_is_made_up(read, write):
+    ticks = np.r_[0:1500, 2000:3000]
+    arrivals_ms = 1.7e12 + 4 * np.where((ticks > 300) & (ticks < 600), 600, ticks // 5 * 5)
+    rows = (f"{at:.0f},{tick % 7},0\n" for at, tick in zip(arrivals_ms, ticks, strict=True))
+    path = write("a.csv", "Timestamp,A,Other.1\n" + "".join(rows))
+    with pytest.raises(RecordingError, match="--rate"):
+        read(path)
+    recording = read(path, rate_hz=250)
+    assert (recording.layout.names, recording.gaps) == (("A",), (Gap(1500, 500),))
+
+
 def test_volts_are_noticed_and_one_wild_value_is_too(read, write, capsys):
     path = write("a.csv", "A,B\n" + "".join(f"{a:e},{b:e}\n" for a, b in VALUES * 1e-6))
     read(path, rate_hz=250)

@@ -54,9 +54,11 @@ def read(path: Path, options: ReadOptions) -> Recording | None:
     # The card gets all sixteen channels of a Daisy at 250 Hz, though the radio halves that.
     layout = Layout(options.rate or Fraction(250), channels, named=False)
     recording = spaced(Recording(path.name, layout, counts), by_counter(octets[:, 0].astype(int)))
-    if damaged or recording.gaps:
+    if damaged:
+        warn(f"{path}: {damaged} damaged or truncated line(s) left out.")
+    if recording.gaps:
         warn(
-            f"{path}: {damaged} damaged lines are left out, and the counter jumps "
-            f"{len(recording.gaps)} times. Each jump is a gap of the least length that explains it."
+            f"{path}: the counter jumps {len(recording.gaps)} time(s). Each jump becomes the "
+            "shortest gap that explains it, so later times may be early."
         )
     return recording

@@ -60,7 +60,9 @@ class Sheet:
             if 2 * numbers[i] > usual
             or (2 * sum(c.casefold() in MISSING and c != "" for c in cells) > usual)
         )
-        first += _counts_up(rows[first][1]) and len(rows) > first + 1
+        has_header = any(sum(map(bool, cells)) >= usual for _, cells in rows[:first])
+        if not has_header and _counts_up(rows[first][1]) and len(rows) > first + 1:
+            first += 1
         return cls(table, [cells for _, cells in rows[:first]], rows[first:], width)
 
     def cells(self, column: int) -> list[str]:

@@ -111,6 +111,7 @@ class ModelSettings:
     units: Count = 64
     components: Count = 10
     normalise: Literal["all", "rest"] = "all"
+    squash: bool = False
     wiener: bool = False
     select_channels: bool = False
     gate: Literal["none", "class", "cascade"] = "class"
@@ -131,7 +132,7 @@ class CnnSettings:
     smoothing_taps: Annotated[int, Between(1, 255)] = 15
     units: Annotated[int, Between(1, 512)] = 64
     speech_steps: Annotated[int, Between(20, 10**6)] = 1500
-    label_steps: Annotated[int, Between(20, 10**6)] = 600
+    label_steps: Annotated[int, Between(20, 10**6)] = 400
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ Scores = NDArray[np.floating]
 Mask = NDArray[np.bool_]
 
 INNER_FOLDS = 3
+SQUASH_DEVIATIONS = 2
 
 
 @dataclass(frozen=True)
@@ -87,24 +88,28 @@ Fit = Callable[[Examples, ModelSettings], Classifier]
 
 @dataclass(frozen=True)
 class Scaler:
-    """Z-scores in float32, exactly as the graph does."""
+    """Z-scores in float32, as the graph does. Squashed, no artefact counts for more than 2 SD."""
 
     offset: Features
     scale: Features
+    squash: bool
 
     @classmethod
     def of(cls, examples: Examples, settings: ModelSettings) -> "Scaler":
         sample = examples.rest_features if settings.normalise == "rest" else examples.features
         mean, std = sample.mean(axis=0, dtype=np.float64), sample.std(axis=0)
-        constant = std <= 1e-6 * np.maximum(np.abs(mean), 1)
-        return cls(mean.astype(np.float32), np.reciprocal(np.where(constant, np.float32(1), std)))
+        std[std <= 1e-6 * np.maximum(np.abs(mean), 1)] = 1
+        unit = std * np.float32(SQUASH_DEVIATIONS if settings.squash else 1)
+        return cls(mean.astype(np.float32), np.reciprocal(unit), settings.squash)
 
     def __call__(self, features: Features) -> NDArray[np.float64]:
-        return ((features - self.offset) * self.scale).astype(np.float64)
+        scaled = ((features - self.offset) * self.scale).astype(np.float64)
+        return np.tanh(scaled) if self.squash else scaled
 
     def export(self, graph: Graph, features: str) -> str:
         offset, scale = self.offset.tolist(), self.scale.tolist()
-        return graph.op("Scaler", features, domain="ai.onnx.ml", offset=offset, scale=scale)
+        scaled = graph.op("Scaler", features, domain="ai.onnx.ml", offset=offset, scale=scale)
+        return graph.op("Tanh", scaled) if self.squash else scaled
 
 
 def softmax_layer(graph: Graph, value: str, weights: np.ndarray, bias: np.ndarray) -> str:

@@ -1,0 +1,60 @@
+"""Scores the built-in recipes on the public recordings, as docs/accuracy.md reports them.
+
+Usage: python benches/accuracy.py DATA_FOLDER [SET...] [-- EVALUATE_OPTION...]
+"""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+from statistics import mean
+
+SETS = {
+    "cyton-speech": (
+        "emg --epoch 0:0.8 --folds file --set evaluate.tolerance_s=0.4",
+        [f"P00{person}_spoken_*.bdf" for person in range(1, 7)],
+    ),
+    "emg-commands": (
+        "emg --epoch 0:1 --folds 5 --rest silence,noise",
+        [f"{way}.edf" for way in ("covert", "exaggerated", "mouthing", "overt", "whispered")],
+    ),
+    "eeg-motor": (
+        "eeg --epoch 0:4 --folds file --rest T0",
+        [f"S00{person}R04.edf S00{person}R08.edf S00{person}R12.edf" for person in (1, 2, 3)],
+    ),
+}
+
+
+def evaluate(folder: Path, patterns: str, options: list[str]) -> dict:
+    files = [str(path) for pattern in patterns.split() for path in sorted(folder.glob(pattern))]
+    command = [sys.executable, "-m", "phonate", "evaluate", *options, *files, "--json"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
+    return json.loads(done.stdout)
+
+
+def main(arguments: list[str]) -> None:
+    split = arguments.index("--") if "--" in arguments else len(arguments)
+    (data, *chosen), extra = arguments[:split], arguments[split + 1 :]
+    for name in chosen or SETS:
+        options, evaluations = SETS[name]
+        print(f"{name}: phonate evaluate {options} {' '.join(extra)}")
+        scores = []
+        for patterns in evaluations:
+            result = evaluate(Path(data, name), patterns, options.split() + extra)
+            scores.append(result["balanced_accuracy"])
+            line = f"  {patterns.split()[0]:20} {scores[-1]:.3f}"
+            if name == "cyton-speech":  # the others are spliced, or have cues back to back
+                live = result["streaming"]
+                line += (
+                    f"  hit rate {live['hit_rate']:.2f}, false {live['false_per_minute']:.1f}/min "
+                    f"({live['false_activations']} in {live['rest_minutes']:.1f} min), "
+                    f"repeats {live['repeats']}, delay {live['delay_ms']} ms"
+                )
+            print(line, flush=True)
+        print(f"  {'mean':20} {mean(scores):.3f}")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

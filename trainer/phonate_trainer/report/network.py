@@ -44,7 +44,7 @@ def branches_section(study: Study, trained: Trained) -> str:
     assert isinstance(trained.classifier, Cnn)
     tape = Tape.of(study.timeline, trained.front, np.ones(study.timeline.frames, bool))
     patterns, channels = branch_patterns(trained.classifier, tape), trained.front.outputs
-    rows = [f"{share:.0%}" for share in patterns.importance]
+    rows = [f"#{rank}, {share:.0%}" for rank, share in enumerate(patterns.importance, 1)]
     height = 1.3 + 0.13 * len(rows)
     spatial = partial(
         plots.channel_map, values=patterns.spatial, rows=rows, channels=channels, unit="pattern"

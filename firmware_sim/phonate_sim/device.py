@@ -9,6 +9,7 @@ from functools import partial
 from math import ceil, inf
 
 from phonate.errors import PhonateError
+from phonate.sources.source import SILENCE_S
 from phonate_sim.faults import Fault
 from phonate_sim.firmware import Firmware
 from phonate_sim.firmware.base import Packets
@@ -17,7 +18,8 @@ DONGLE_FAILURE = b"Failure: Communications timeout - Device failed to poll Host$
 OUTAGES = ("silence", "dongle", "reset", "unplug")
 BUFFER_BYTES, BUFFER_S = 2**14, 1.0
 """The link keeps the larger of these for a host that is not reading, and loses what follows."""
-RECOVERY_S = 5.0
+RECOVERY_S = 6.0
+"""A host that stops the stream this soon after an outage is taken to be reconnecting."""
 
 
 class Device:
@@ -57,7 +59,7 @@ class Device:
         self._owed: Counter[str] = Counter()
         self._held = bytearray()
         self._burst_s = inf
-        self._now_s = 0.0
+        self._now_s = self._sent_s = 0.0
         self._update(0.0)
         for fault in self._faults:
             self._schedule(fault, 0.0)
@@ -146,6 +148,10 @@ class Device:
     def _send(self, packet: bytes, time_s: float) -> None:
         if self._owed:
             packet = self._damage(bytearray(packet))
+        if packet:
+            self._sent_s = time_s
+        elif time_s - self._sent_s > SILENCE_S / 2:
+            self._expect_recovery(time_s)
         if self._cut or len(self.outbox) + len(self._held) > self._capacity:
             return
         self._held += packet
@@ -196,13 +202,15 @@ class Device:
             self._update(time_s)
             self._at(time_s + fault.seconds, partial(self._end, fault))
         if fault.kind in (*OUTAGES, "stall"):
-            until_s = time_s + fault.seconds + RECOVERY_S
-            self._recovering_until_s = max(self._recovering_until_s, until_s)
+            self._expect_recovery(time_s + fault.seconds)
         if fault.kind == "dongle":
             self.outbox += DONGLE_FAILURE
         elif fault.kind == "reset":
             self.firmware.reset(self._now_s)
             self._follow_firmware(self._origin_s + time_s / self._speed)
+
+    def _expect_recovery(self, outage_end_s: float) -> None:
+        self._recovering_until_s = max(self._recovering_until_s, outage_end_s + RECOVERY_S)
 
     def _end(self, fault: Fault, time_s: float) -> None:
         self._active.remove(fault)

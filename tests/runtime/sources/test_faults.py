@@ -164,6 +164,13 @@ def test_an_outage_is_survived_with_time_kept(rig, board, fault):
         assert heard.warnings[-1].endswith("is back.")
 
 
+def test_a_loss_long_enough_to_look_like_a_stall_keeps_time_too(rig):
+    recording, _, source = rig("cyton", "lose-packets:600@2")
+    heard = listen(source, 8)
+    assert max(map(abs, time_errors(heard, recording))) <= 1
+    assert heard.health.reconnects == 1
+
+
 def test_a_loss_within_the_very_first_read_is_counted_exactly(rig):
     recording, _, source = rig("cyton", "stall+0.4", "lose-packets:30@0.1")
     heard = listen(source, 1)

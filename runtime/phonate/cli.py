@@ -1,5 +1,6 @@
 """The `phonate` command. Subcommands come from entry points and load only when called."""
 
+import io
 import sys
 from importlib.metadata import entry_points
 
@@ -42,6 +43,8 @@ def phonate() -> None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # labels come in any script
     try:
         phonate(prog_name="phonate")
     except PhonateError as error:

@@ -12,15 +12,13 @@ from phonate.decoder import Decoder, Frame
 from phonate.monitor import Monitor
 from phonate.outputs import Output
 from phonate.recorder import Recorder
-from phonate.recording import Gap
+from phonate.recording import EVENT_PREFIX, Gap
 from phonate.signals import FRAMES_PER_SECOND, frame_end
 from phonate.sources import Block, Source
 from phonate.sources.amplifier import Amplifier
 from phonate.sources.file import LATE_LABEL
 from phonate.timing import Timing
 
-EVENT_PREFIX = "decoded/"
-"""Sets the events in a recorded run apart from cues."""
 TICK_NS = 100_000_000
 PATIENCE_FRAMES = 10 * FRAMES_PER_SECOND
 FINISHED = object()

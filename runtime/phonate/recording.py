@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 
 from phonate.signals import Counts, Layout
 
+EVENT_PREFIX = "decoded/"
+"""Sets the events in a recorded run apart from cues."""
+
 
 class Samples(Protocol):
     """Counts that are sliced by sample like an array, though they may stay on disk."""
@@ -24,6 +27,16 @@ class Annotation:
     onset_s: float
     duration_s: float
     label: str
+
+    @property
+    def marks_bad_signal(self) -> bool:
+        """MNE's convention, which `run --record` follows for a backlog."""
+        return self.label == "BAD" or self.label.upper().startswith(("BAD_", "BAD "))
+
+    @property
+    def is_cue(self) -> bool:
+        """A decoder's own output is no truth to learn from."""
+        return not (self.marks_bad_signal or self.label.startswith(EVENT_PREFIX))
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,7 @@ class TrialSettings:
     every_ms: Annotated[float, Between(10, 10_000)] = 50
     shift: Annotated[float, Between(0, 0.5)] = 0.15
     transition: Share = 0.7
+    gain_jitter: Annotated[float, Between(0, 4)] = 0.0
     onset_track: str = ""
     onset_offset_s: Seconds = 0.0
     reject_noisy: bool = False

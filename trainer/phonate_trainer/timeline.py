@@ -56,13 +56,17 @@ class Timeline:
         return np.cumsum(edges[:-1]) > 0
 
     def lost(self) -> Mask:
-        """The frames that a gap touches."""
+        """The frames that a gap touches, or that are marked as bad."""
         lost = np.zeros(self.frames, bool)
         for index, recording in enumerate(self.recordings):
             for gap in recording.gaps:
                 first = frames_in(gap.start, recording.layout.rate_hz)
                 last = frames_in(gap.start + gap.samples - 1, recording.layout.rate_hz)
                 lost[self.span(index)][first : last + 1] = True
+            for mark in (each for each in recording.annotations if each.marks_bad_signal):
+                times_s = np.array([mark.onset_s, mark.onset_s + mark.duration_s])
+                first, stop = np.round(times_s * FRAMES_PER_SECOND).clip(0).astype(int)
+                lost[self.span(index)][first:stop] = True
         return lost
 
     def whole_seconds(self, frames: Mask) -> list[Mask]:

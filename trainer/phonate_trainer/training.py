@@ -9,6 +9,7 @@ import numpy as np
 from phonate.baseline import Baseline
 from phonate.errors import RecipeError
 from phonate.kernel import Features
+from phonate.plan import Plan
 from phonate_trainer.front_end import FrontEnd, window_frames
 from phonate_trainer.models import NETWORKS
 from phonate_trainer.models.base import Classifier, Examples, Scores
@@ -24,6 +25,8 @@ from phonate_trainer.windows import Role
 
 NOISY_DEVIATIONS = 6.0
 LEAST_BLOCKS = 2
+CHANNEL_JITTER = 0.4
+"""What each channel's gain varies by on its own, against what they all vary by together."""
 
 
 @dataclass(frozen=True)
@@ -141,10 +144,27 @@ def _warped(study: Study, features: Features, used: Mask) -> Features:
     return warped
 
 
+def _with_random_gains(features: Features, plan: Plan, octaves: float, seed: int) -> Features:
+    """As if each example came from another day's electrode contact, so level alone tells less."""
+    random, count = np.random.default_rng(seed), len(features)
+    gains = random.normal(0, octaves, (count, 1, 1))
+    widest = max(map(plan.channels_of, plan.bands))
+    gains = gains + random.normal(0, octaves * CHANNEL_JITTER, (count, 1, widest))
+    jittered = np.empty_like(features)
+    for _, pool, span in plan.pool_spans():
+        values = features[:, span].reshape(count, pool.windows, -1)
+        own = gains[..., : values.shape[2]] * (2 if pool.envelope == "energy" else 1)
+        jittered[:, span] = (values + own if pool.log else values * 2**own).reshape(count, -1)
+    return jittered
+
+
 def _fit_chain(
     study: Study, front: FrontEnd, examples: Examples, labels: Labels
 ) -> tuple[Classifier, tuple[str, ...]]:
     settings, steps, selected = study.recipe.model, list[Step](), ()
+    if octaves := study.recipe.trials.gain_jitter:
+        jittered = _with_random_gains(examples.features, front.plan, octaves, settings.seed)
+        examples = replace(examples, features=jittered)
     if settings.select_channels:
         steps.append(best := BestChannels.of(examples, len(front.outputs)))
         examples = replace(examples, features=best(examples.features))

@@ -62,7 +62,7 @@ class Spans:
 
 
 def label_counts(recordings: Sequence[Recording]) -> Counter[str]:
-    return Counter(cue.label for recording in recordings for cue in recording.annotations)
+    return Counter(cue.label for each in recordings for cue in each.annotations if cue.is_cue)
 
 
 def listing(counts: Counter[str]) -> str:
@@ -120,7 +120,7 @@ def find_cues(
 def _annotations(
     recording: Recording, settings: TrialSettings, silent: Collection[str], notes: list[str]
 ) -> list[Annotation]:
-    cues = list(recording.annotations)
+    cues = [cue for cue in recording.annotations if cue.is_cue]
     unlabelled = all(cue.label in silent for cue in cues) and "Audio" in recording.tracks
     if settings.source == "audio" or (settings.source == "auto" and unlabelled):
         return [Annotation(*span, "speech") for span in speech_spans(audio_track(recording))]
@@ -138,7 +138,7 @@ def find_trials(
     trials = trials[trials.label != UNLISTED]
     whole = covered(timeline.lost(), trials.first, trials.last) == 0
     if not whole.all():
-        notes.append(f"{(~whole).sum()} trial(s) overlap lost samples: left out.")
+        notes.append(f"{(~whole).sum()} trial(s) overlap lost samples or a BAD_ mark: left out.")
     return trials[whole]
 
 

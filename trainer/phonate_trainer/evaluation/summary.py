@@ -75,7 +75,9 @@ def streaming_rows(outcome: Outcome) -> dict[str, str]:
     for label, own in outcome.by_rest_label.items():
         rate = number(own.false_per_minute, ".2f")
         rows[f"  during '{label}'"] = f"{rate} a minute; {own.fired:.1%} of {own.cues} cues"
-    return rows | {"delay from onset": f"{number(outcome.delay_ms, '.0f')} ms (median)"}
+    if outcome.delay_ms is not None:
+        rows["delay from onset"] = f"{outcome.delay_ms:.0f} ms (median)"
+    return rows
 
 
 def variant_rows(variants: dict[str, Accuracy]) -> dict[str, str]:

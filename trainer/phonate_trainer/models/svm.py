@@ -22,6 +22,7 @@ from phonate_trainer.recipe import ModelSettings
 
 Floats = NDArray[np.float64]
 
+SOFTMAX_C = 30
 MOST_EXAMPLES = 5000
 """Training is quadratic in examples, and each support vector costs time on every frame."""
 
@@ -77,7 +78,9 @@ def fit(examples: Examples, settings: ModelSettings) -> Svm:
         decisions[held] = _decisions(machine(~held), gram[np.ix_(held, ~held)])
     # A trial's windows are near copies, so together they count as one example.
     per_trial = len(np.unique(examples.blocks)) / len(examples)
-    softmax = LogisticRegression(C=3 * per_trial, max_iter=1000).fit(decisions, targets, weights)
+    softmax = LogisticRegression(C=SOFTMAX_C * per_trial, max_iter=1000).fit(
+        decisions, targets, weights
+    )
     return Svm(scaler, final, scaled[final.support_], gamma, softmax)
 
 

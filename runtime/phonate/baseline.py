@@ -20,8 +20,7 @@ class Baseline:
     """The RMS distance from `mean` of all training examples, words included."""
 
     @classmethod
-    def of(cls, features: Features, at_rest: np.ndarray) -> "Baseline":
-        rest = features[at_rest] if at_rest.sum() > 1 else features
+    def of(cls, features: Features, rest: Features) -> "Baseline":
         mean = rest.mean(axis=0, dtype=np.float64)
         spread = np.hypot(features.std(axis=0), features.mean(axis=0) - mean)
         return cls(vector(mean), positive(rest.std(axis=0)), positive(spread))

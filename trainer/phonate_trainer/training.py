@@ -76,7 +76,7 @@ def fit(study: Study, split: Split) -> Trained:
         targets,
         blocks=study.trials.block[windows.trial[used]],
         aligned=windows.role[used] == Role.SCORED,
-        at_rest=((study.window_labels == REST) & (windows.role != Role.TRANSITION))[used],
+        rest=features[_rest_windows(study, used)],
         classes=len(labels),
     )
     selected: tuple[str, ...] = ()
@@ -85,7 +85,7 @@ def fit(study: Study, split: Split) -> Trained:
         classifier = network.fit_network(study, front, allowed, windows.frame[used], examples)
     else:
         classifier, selected = _fit_chain(study, front, examples, labels)
-    baseline = Baseline.of(examples.features, examples.at_rest)
+    baseline = Baseline.of(examples.features, examples.rest)
     return Trained(
         channels, front, classifier, labels, baseline, features, used, len(noisy), selected
     )
@@ -102,6 +102,13 @@ def learnable_windows(study: Study, split: Split, front: FrontEnd) -> Mask:
     if study.recipe.model.gate == "none":
         used &= (labels == REST) | vocabulary.is_word(labels)
     return used
+
+
+def _rest_windows(study: Study, used: Mask) -> Mask:
+    """The purest rest there is: annotated, or else between trials, or else all the windows."""
+    rest = used & (study.window_labels == REST)
+    annotated = rest & (study.windows.role != Role.TRANSITION)
+    return next(mask for mask in (annotated, rest, used) if mask.sum() > 1)
 
 
 def _learnable_labels(study: Study, used: Mask) -> Labels:
@@ -167,11 +174,11 @@ def _fit_chain(
         examples = replace(examples, features=jittered)
     if settings.select_channels:
         steps.append(best := BestChannels.of(examples, len(front.outputs)))
-        examples = replace(examples, features=best(examples.features))
+        examples = examples.through(best)
         selected = tuple(front.outputs[channel] for channel in best.channels)
     if settings.wiener:
         steps.append(wiener := Wiener.of(examples))
-        examples = replace(examples, features=wiener(examples.features))
+        examples = examples.through(wiener)
     rests, words = int(REST in labels), int(study.vocabulary.is_word(labels).sum())
     gates = [rests, len(labels) - rests - words] if settings.gate == "cascade" and words else []
     classifier = fit_cascade(examples, settings, [stops for stops in gates if stops])

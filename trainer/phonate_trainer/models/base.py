@@ -1,7 +1,7 @@
 """What every kind of classifier is given, and what it gives back."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -28,26 +28,26 @@ class Examples:
     blocks: NDArray[np.int64]
     """Examples of one block come from the same trial, and stay together in inner folds."""
     aligned: Mask
-    at_rest: Mask
+    rest: Features
+    """Features of true rest. A subset keeps them all, so that words alone still scale by rest."""
     classes: int
 
     def __len__(self) -> int:
         return len(self.targets)
 
     def __getitem__(self, which: Mask) -> "Examples":
-        return Examples(
-            *(v[which] if isinstance(v, np.ndarray) else v for v in vars(self).values())
-        )
+        features, targets = self.features[which], self.targets[which]
+        blocks, aligned = self.blocks[which], self.aligned[which]
+        return Examples(features, targets, blocks, aligned, self.rest, self.classes)
+
+    def through(self, step: Callable[[Features], Features]) -> "Examples":
+        return replace(self, features=step(self.features), rest=step(self.rest))
 
     @property
     def weights(self) -> NDArray[np.float64]:
         """Every class weighs the same in all, and an example weighs 1 on average."""
         counts = np.bincount(self.targets)
         return len(self) / np.count_nonzero(counts) / counts[self.targets]
-
-    @property
-    def rest_features(self) -> Features:
-        return self.features[self.at_rest] if self.at_rest.sum() > 1 else self.features
 
     def at_most(self, count: int) -> "Examples":
         """Thin evenly, to about `count`. Each class loses its unaligned examples first."""
@@ -96,7 +96,7 @@ class Scaler:
 
     @classmethod
     def of(cls, examples: Examples, settings: ModelSettings) -> "Scaler":
-        sample = examples.rest_features if settings.normalise == "rest" else examples.features
+        sample = examples.rest if settings.normalise == "rest" else examples.features
         mean, std = sample.mean(axis=0, dtype=np.float64), sample.std(axis=0)
         std[std <= 1e-6 * np.maximum(np.abs(mean), 1)] = 1
         unit = std * np.float32(SQUASH_DEVIATIONS if settings.squash else 1)

@@ -41,7 +41,7 @@ class Wiener:
 
     @classmethod
     def of(cls, examples: Examples) -> "Wiener":
-        energy = np.exp2(examples.rest_features, dtype=np.float64).mean(axis=0)
+        energy = np.exp2(examples.rest, dtype=np.float64).mean(axis=0)
         return cls(np.log2(energy).astype(np.float32))
 
     def __call__(self, features: Features) -> Features:

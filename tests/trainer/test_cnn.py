@@ -56,24 +56,27 @@ def random_network(width, backbone="lstm"):
     return network.eval()
 
 
-@pytest.mark.parametrize(("width", "backbone"), [(80, "lstm"), (10, "dense"), (1, "lstm"), (0, "")])
-def test_a_thousand_streamed_steps_match_the_whole_sequence(width, backbone):
-    network = random_network(width, backbone)
-    session = onnxruntime.InferenceSession(to_onnx(network, FEATURES[:5]))
+def assert_streams_as_it_trains(network, features):
+    session = onnxruntime.InferenceSession(to_onnx(network, features[:5]))
     names = [port.name for port in session.get_outputs()]
     steps = [{"next_state": np.zeros(session.get_inputs()[1].shape, np.float32)}]
-    for row in FEATURES:
+    for row in features:
         outputs = session.run(None, {"features": row[None], "state": steps[-1]["next_state"]})
         steps.append(dict(zip(names, outputs, strict=True)))
 
-    expected = {"scores": network.scores(FEATURES)}
-    if width:
-        speech = network.speech(network.envelopes(network.windows(FEATURES)))
+    expected = {"scores": network.scores(features)}
+    if network.speech:
+        speech = network.speech(network.envelopes(network.windows(features)))
         expected["speech"] = network.speech.in_units(speech).numpy()
     for name, values in expected.items():
         assert values.std(axis=0).max() > 0.01
         streamed = np.vstack([step[name] for step in steps[1:]])
         np.testing.assert_allclose(streamed, values, rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize(("width", "backbone"), [(80, "lstm"), (10, "dense"), (1, "lstm"), (0, "")])
+def test_a_thousand_streamed_steps_match_the_whole_sequence(width, backbone):
+    assert_streams_as_it_trains(random_network(width, backbone), FEATURES)
 
 
 @pytest.mark.parametrize(("width", "backbone"), [(80, "lstm"), (80, "dense"), (0, "")])
@@ -145,6 +148,12 @@ def on_planted():
     changes = {"cnn.branches": 8, "cnn.units": 16, "cnn.speech_steps": 120, "cnn.label_steps": 100}
     study = Study(load_recipe("seeg-cnn", changes), [planted()])
     return study, fit(study, whole(study))
+
+
+def test_a_trained_network_streams_alike_from_its_first_frame(on_planted):
+    study, trained = on_planted
+    features, _ = study.timeline.features_at(trained.front.plan, np.arange(1000))
+    assert_streams_as_it_trains(trained.classifier, features)
 
 
 def test_the_leading_branch_shows_a_planted_contact_and_band(on_planted):

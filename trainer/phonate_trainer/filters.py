@@ -59,7 +59,9 @@ def quantise(sections: Sections, what: str) -> tuple[Biquad, ...]:
         section[:3] *= taken / peak
         taken = peak
     biquads = tuple(map(_rounded, scaled))
-    if np.abs(response(to_sections(biquads), radians) - so_far).max() > MOST_RESPONSE_ERROR:
+    with np.errstate(divide="ignore", invalid="ignore"):  # a pole may have rounded onto 0 Hz
+        error = np.abs(response(to_sections(biquads), radians) - so_far).max()
+    if not error <= MOST_RESPONSE_ERROR:
         raise RecipeError(
             f"{what} is too low or too narrow for 32-bit coefficients at this sample rate. "
             "Decimate first, with --set signal.rate_hz=500."

@@ -13,7 +13,7 @@ from phonate.text import read_text
 from phonate_trainer.recipe import Recipe
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("recipes").glob("*.toml"))}
-MAX_RECIPE_BYTES = 8 * 2**20
+MAX_RECIPE_BYTES = 2**20
 
 
 def recipe_text(name: str) -> str:

@@ -1,5 +1,7 @@
 """One 10 ms frame of seeg-cnn, both stages: the runtime's onnxruntime step against eager torch."""
 
+from itertools import cycle
+
 import numpy as np
 import pytest
 import torch
@@ -62,8 +64,7 @@ def test_outputs_agree(network):
             np.testing.assert_allclose(found, expected, rtol=0, atol=1e-5)
 
 
-@pytest.mark.benchmark(group="seeg-cnn step")
-@pytest.mark.parametrize("engine", [RuntimeStep, TorchStep], ids=["onnxruntime", "torch"])
-def test_step(benchmark, network, engine):
-    scores, _ = benchmark(engine(network), FEATURES[:1])
-    assert scores.sum() == pytest.approx(1)
+@pytest.mark.parametrize("name", ["onnxruntime", "torch"])
+def test_step(race, network, name, pace):
+    step = (RuntimeStep if name == "onnxruntime" else TorchStep)(network)
+    race("a seeg-cnn step", name, step, cycle(FEATURES[:, None]), pace)

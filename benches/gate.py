@@ -1,0 +1,57 @@
+"""What the gate and calibration do for simulated people, as docs/false-activations.md reports it.
+
+Usage: python benches/gate.py SEED...
+"""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+
+from phonate_sim.sessions import simulate
+from phonate_trainer.evaluation.evaluate import Protocol, evaluate
+from phonate_trainer.recipe_file import load_recipe
+from phonate_trainer.study import Study
+from phonate_trainer.timeline import Timeline
+
+COLUMNS = "heard fired", "hit rate", "wrong", "false/min", "three-way"
+
+
+def session(seed, **options):
+    recording = simulate("ecog", seed, **options)
+    return replace(recording, counts=recording.counts[0 : len(recording.counts)])
+
+
+def figures(gate, training, test, rest=None):
+    study = Study(load_recipe("ecog-svm", {"model.gate": gate}), [training, test])
+    result = evaluate(study, Protocol(test_recordings=1, rest=rest))
+    live, three_way = result.streaming, result.cue_locked.three_way_accuracy
+    heard = live.by_rest_label["heard"].fired
+    return heard, live.hit_rate, live.wrong_rate, live.false_per_minute, three_way or np.nan
+
+
+def person(seed):
+    options = {"heard": True, "trials": 20}
+    training, test = session(seed, **options), session(seed, session=2, **options)
+    rows = {gate: figures(gate, training, test) for gate in ("none", "class", "cascade")}
+    test, rest_task = (
+        session(seed, day=2, **options),
+        session(seed, day=2, rest_only=True, trials=4),
+    )
+    for name, rest in {"as is": None, "task": "task", "rest task": Timeline([rest_task])}.items():
+        rows[f"day 2, {name}"] = figures("cascade", training, test, rest)
+    return rows
+
+
+def show(title, rows):
+    print(f"{title:18}" + "".join(f"{column:>12}" for column in COLUMNS))
+    for name, values in rows.items():
+        print(f"  {name:16}" + "".join(f"{value:12.3f}" for value in values), flush=True)
+
+
+if __name__ == "__main__":
+    people = []
+    for seed in sys.argv[1:]:
+        people.append(person(int(seed)))
+        show(f"seed {seed}", people[-1])
+    show("mean (simulated)", {k: np.mean([each[k] for each in people], axis=0) for k in people[0]})

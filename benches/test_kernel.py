@@ -1,0 +1,150 @@
+"""The feature kernel beside its peers. Each is checked against SciPy before it is timed."""
+
+import importlib.util
+import timeit
+from pathlib import Path
+
+import cffi
+import numpy as np
+import pytest
+
+from phonate.kernel import available_paths
+from workload import (
+    BANDS_HZ,
+    CHANNELS,
+    RATE_HZ,
+    SECTIONS,
+    as_feature,
+    blocks,
+    front_end,
+    kernel_step,
+    scipy_energy,
+)
+
+PRODUCTS_A_SAMPLE = 1 + 2 * 4 + 3 * 3 + 1  # gain, notches, band-pass sections, energy
+
+
+def agrees(step, to_feature, common_average):
+    reference, source = scipy_energy(common_average), blocks()
+    for counts in (next(source) for _ in range(32)):
+        assert to_feature(step(counts)) == pytest.approx(as_feature(reference(counts)), abs=0.01)
+    return step
+
+
+def mean_square(values):
+    return as_feature(np.square(values).mean(axis=1))
+
+
+@pytest.mark.parametrize("name", [*available_paths()[::-1], "SciPy"])
+def test_features(race, name, pace):
+    energy = scipy_energy()
+    step = (lambda c: as_feature(energy(c))) if name == "SciPy" else kernel_step(*front_end(), name)
+    race("reference, filters, log energy", name, agrees(step, np.asarray, True), blocks(), pace)
+
+
+def ezmsg():
+    from ezmsg.sigproc.filter import FilterSettings, FilterTransformer
+    from ezmsg.util.messages.axisarray import AxisArray
+
+    transformer = FilterTransformer(FilterSettings(coef_type="sos", coefs=SECTIONS))
+    axes = {"time": AxisArray.TimeAxis(fs=RATE_HZ)}
+
+    def step(counts):
+        return transformer(AxisArray(counts.astype(np.float64), ["time", "ch"], axes)).data.T
+
+    agrees(step, mean_square, False)
+    return step
+
+
+def cmsisdsp():
+    import cmsisdsp as dsp
+
+    coefficients = (SECTIONS[:, [0, 1, 2, 4, 5]] * [1, 1, 1, -1, -1]).ravel()
+    filters = [dsp.arm_biquad_casd_df1_inst_f32() for _ in range(CHANNELS)]
+    for each in filters:
+        dsp.arm_biquad_cascade_df1_init_f32(each, 5, coefficients, np.zeros(20))
+
+    def step(counts):
+        rows = np.ascontiguousarray(counts.T, np.float32)
+        return list(map(dsp.arm_biquad_cascade_df1_f32, filters, rows))
+
+    return agrees(step, mean_square, False)
+
+
+def brainflow():
+    """It keeps no state, so it is checked on one long block. It is spared the two notches."""
+    from brainflow.data_filter import DataFilter, FilterTypes
+    from scipy import signal
+
+    def step(counts):
+        rows = np.ascontiguousarray(counts.T, np.float64)
+        for row in rows:
+            DataFilter.perform_bandpass(row, RATE_HZ, *BANDS_HZ[0], 3, FilterTypes.BUTTERWORTH, 0)
+        return rows
+
+    counts = next(blocks(rate_hz=100 * RATE_HZ, count=1))
+    assert step(counts) == pytest.approx(signal.sosfilt(SECTIONS[2:], counts.T), abs=0.01)
+    return step
+
+
+@pytest.fixture(scope="module")
+def float_peer(tmp_path_factory):
+    builder = cffi.FFI()
+    builder.cdef(
+        "void float_frame(const float *, float *, const int32_t *, int, float *);"
+        "int64_t multiply_flat_out(int64_t);"
+    )
+    source = Path(__file__).with_name("float_peer.c").read_text()
+    builder.set_source("float_peer", source, extra_compile_args=["-O3", "-march=native"])
+    built = builder.compile(str(tmp_path_factory.mktemp("peer")))
+    return importlib.util.module_from_spec(
+        importlib.util.spec_from_file_location("float_peer", built)
+    )
+
+
+def float32_c(peer):
+    ffi, run, energy = peer.ffi, peer.lib.float_frame, np.zeros(CHANNELS, np.float32)
+    sections, state = (
+        ffi.new("float[]", SECTIONS.ravel().tolist()),
+        ffi.new("float[]", 10 * CHANNELS),
+    )
+    out = ffi.from_buffer("float[]", energy)
+
+    def step(counts):
+        run(sections, state, ffi.from_buffer("int32_t[]", counts), len(counts), out)
+        return energy
+
+    return agrees(step, as_feature, False)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", ["phonate", "float32 C", "ezmsg-sigproc", "cmsisdsp", "BrainFlow"])
+def test_filters(race, say, float_peer, name, pace):
+    """phonate and the C also take the energy; the others only filter."""
+    step = {
+        "phonate": lambda: agrees(kernel_step(*front_end(reference="none")), np.asarray, False),
+        "float32 C": lambda: float32_c(float_peer),
+        "ezmsg-sigproc": ezmsg,
+        "cmsisdsp": cmsisdsp,
+        "BrainFlow": brainflow,
+    }[name]()
+    median_s = race("the same filters", name, step, blocks(), pace)
+    if (name, pace) == ("phonate", "tight") and (count := float_peer.lib.multiply_flat_out(10**5)):
+        runs_s = timeit.repeat(lambda: float_peer.lib.multiply_flat_out(10**5), number=1, repeat=50)
+        share = PRODUCTS_A_SAMPLE * CHANNELS * RATE_HZ / 100 / median_s / (count / min(runs_s))
+        say(f"The kernel reaches {share:.0%} of this processor's peak of integer multiplies.")
+
+
+@pytest.mark.parametrize(
+    ("knob", "value"),
+    [
+        *(("channels", count) for count in (8, 32, 128, 256, 512)),
+        *(("rate_hz", rate) for rate in (500, 2000, 8000, 30000)),
+        *(("bands", count) for count in (1, 2, 4, 6)),
+        *(("window_ms", length) for length in (10, 100, 1000, 10000)),
+    ],
+)
+def test_growth(race, knob, value):
+    plan, layout = front_end(**{knob: value})
+    source = blocks(len(layout.channels), int(layout.rate_hz), count=2)
+    race(f"growth with {knob}", str(value), kernel_step(plan, layout), source)

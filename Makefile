@@ -19,7 +19,7 @@ lint: .venv/dev.installed
 	$(BIN)/mypy
 
 bench: .venv/bench.installed
-	$(BIN)/pytest -q benches --benchmark-quiet --benchmark-columns=median,iqr
+	$(BIN)/pytest -q benches --benchmark-quiet --benchmark-columns=rounds
 
 clean:
 	rm -rf .venv build dist runtime/phonate/*.so

@@ -1,16 +1,22 @@
-"""Times steps in a tight loop and paced at 100 Hz, and prints each beside its group's first."""
+"""Races steps against each other, in a tight loop and paced at 100 Hz.
+
+A shared machine changes speed by half from one second to the next. So the runners take turns
+round by round, and a ratio is the median of the rounds' ratios.
+"""
 
 import os
 import time
 from collections import defaultdict
 
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
-PACED_FRAMES = 500
-MEDIANS_S = defaultdict(lambda: defaultdict(dict))
+ROUNDS = 300
+BURST_S = 0.003
+RESULTS = defaultdict(lambda: defaultdict(list))
 LINES = []
 
 
@@ -26,20 +32,40 @@ def pace(request):
     return request.param
 
 
+def tight(step, inputs):
+    step(next(inputs))
+    calls, start = 0, time.perf_counter()
+    while (elapsed := time.perf_counter() - start) < BURST_S:
+        for counts in [next(inputs)] * 4:
+            step(counts)
+        calls += 4
+    return elapsed / calls
+
+
+def paced(step, inputs):
+    counts = next(inputs)
+    time.sleep(0.01)
+    start = time.perf_counter()
+    step(counts)
+    return time.perf_counter() - start
+
+
 @pytest.fixture
 def race(benchmark):
-    def run(group, name, step, inputs, pace="tight"):
-        def next_frame():
-            time.sleep(0.01 - time.monotonic() % 0.01)
-            return (next(inputs),), {}
+    def run(work, runners, pace="tight"):
+        """`runners` maps names to (step, inputs), the yardstick first. Returns its median."""
+        turn, rounds = {"tight": tight, "paced": paced}[pace], []
 
-        benchmark.group = f"{group}, {pace}"
-        if pace == "paced":
-            benchmark.pedantic(step, setup=next_frame, rounds=PACED_FRAMES, warmup_rounds=20)
-        else:
-            benchmark(lambda: step(next(inputs)))
-        MEDIANS_S[group][name][pace] = benchmark.stats.stats.median
-        return benchmark.stats.stats.median
+        def one_round():
+            rounds.append([turn(*runner) for runner in runners.values()])
+
+        benchmark.pedantic(one_round, rounds=ROUNDS)
+        seconds = np.array(rounds)
+        medians, ratios = np.median(seconds, axis=0), np.median(seconds / seconds[:, :1], axis=0)
+        for name, median, ratio in zip(runners, medians, ratios, strict=True):
+            benchmark.extra_info[name] = {"median_us": 1e6 * median, "ratio": ratio}
+            RESULTS[work][name].append(f"{pace} {1e6 * median:8.1f} {ratio:7.2f}x")
+        return medians[0]
 
     return run
 
@@ -52,13 +78,8 @@ def say():
 
 def pytest_terminal_summary(terminalreporter):
     write = terminalreporter.write_line
-    for group, names in MEDIANS_S.items():
-        write(f"\n{group}: median us a frame, and times the first row", bold=True)
-        first = next(iter(names.values()))
-        for name, paces in names.items():
-            cells = (
-                f"{pace} {1e6 * median:8.1f} {median / first.get(pace, median):7.2f}x"
-                for pace, median in paces.items()
-            )
-            write(f"  {name:28}" + "   ".join(cells))
+    for work, runners in RESULTS.items():
+        write(f"\n{work}: us a frame, and times the first row", bold=True)
+        for name, cells in runners.items():
+            write(f"  {name:24}" + "   ".join(cells))
     write("\n" + "\n".join(LINES))

@@ -64,7 +64,8 @@ def test_outputs_agree(network):
             np.testing.assert_allclose(found, expected, rtol=0, atol=1e-5)
 
 
-@pytest.mark.parametrize("name", ["onnxruntime", "torch"])
-def test_step(race, network, name, pace):
-    step = (RuntimeStep if name == "onnxruntime" else TorchStep)(network)
-    race("a seeg-cnn step", name, step, cycle(FEATURES[:, None]), pace)
+def test_step(race, network, pace):
+    steps = {"onnxruntime": RuntimeStep(network), "torch": TorchStep(network)}
+    race(
+        "a seeg-cnn step", {name: (s, cycle(FEATURES[:, None])) for name, s in steps.items()}, pace
+    )

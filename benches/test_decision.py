@@ -41,15 +41,15 @@ def scipy_step(classifier):
     return step
 
 
-@pytest.mark.parametrize("name", ["phonate", "SciPy + scikit-learn"])
 @pytest.mark.parametrize("kind", MODELS)
-def test_counts_to_decision(race, kind, name, pace):
+def test_counts_to_decision(race, kind, pace):
     model, classifier = trained(MODELS[kind])
     ours, theirs, source = Decoder(model).push, scipy_step(classifier), blocks()
     for counts in (next(source) for _ in range(80)):
         (frame,), expected = ours(counts), theirs(counts)
     assert list(frame.scores.values()) == pytest.approx(expected, abs=0.02)
-    race(f"counts to decision, {kind}", name, ours if name == "phonate" else theirs, source, pace)
+    runners = {"phonate": (ours, source), "SciPy + scikit-learn": (theirs, blocks())}
+    race(f"counts to decision, {kind}", runners, pace)
 
 
 @pytest.mark.parametrize(

@@ -35,11 +35,12 @@ def mean_square(values):
     return as_feature(np.square(values).mean(axis=1))
 
 
-@pytest.mark.parametrize("name", [*available_paths()[::-1], "SciPy"])
-def test_features(race, name, pace):
+def test_features(race, pace):
     energy = scipy_energy()
-    step = (lambda c: as_feature(energy(c))) if name == "SciPy" else kernel_step(*front_end(), name)
-    race("reference, filters, log energy", name, agrees(step, np.asarray, True), blocks(), pace)
+    steps = {path: kernel_step(*front_end(), path) for path in available_paths()[::-1]}
+    steps["SciPy"] = lambda counts: as_feature(energy(counts))
+    runners = {name: (agrees(step, np.asarray, True), blocks()) for name, step in steps.items()}
+    race("reference, filters and log energy", runners, pace)
 
 
 def ezmsg():
@@ -117,34 +118,36 @@ def float32_c(peer):
     return agrees(step, as_feature, False)
 
 
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("name", ["phonate", "float32 C", "ezmsg-sigproc", "cmsisdsp", "BrainFlow"])
-def test_filters(race, say, float_peer, name, pace):
+@pytest.mark.filterwarnings("ignore")  # the peers' own
+def test_filters(race, say, float_peer, pace):
     """phonate and the C also take the energy; the others only filter."""
-    step = {
-        "phonate": lambda: agrees(kernel_step(*front_end(reference="none")), np.asarray, False),
-        "float32 C": lambda: float32_c(float_peer),
-        "ezmsg-sigproc": ezmsg,
-        "cmsisdsp": cmsisdsp,
-        "BrainFlow": brainflow,
-    }[name]()
-    median_s = race("the same filters", name, step, blocks(), pace)
-    if (name, pace) == ("phonate", "tight") and (count := float_peer.lib.multiply_flat_out(10**5)):
+    steps = {
+        "phonate": agrees(kernel_step(*front_end(reference="none")), np.asarray, False),
+        "float32 C": float32_c(float_peer),
+        "ezmsg-sigproc": ezmsg(),
+        "cmsisdsp": cmsisdsp(),
+        "BrainFlow": brainflow(),
+    }
+    median_s = race("the same filters", {name: (s, blocks()) for name, s in steps.items()}, pace)
+    if pace == "tight" and (count := float_peer.lib.multiply_flat_out(10**5)):
         runs_s = timeit.repeat(lambda: float_peer.lib.multiply_flat_out(10**5), number=1, repeat=50)
         share = PRODUCTS_A_SAMPLE * CHANNELS * RATE_HZ / 100 / median_s / (count / min(runs_s))
         say(f"The kernel reaches {share:.0%} of this processor's peak of integer multiplies.")
 
 
-@pytest.mark.parametrize(
-    ("knob", "value"),
-    [
-        *(("channels", count) for count in (8, 32, 128, 256, 512)),
-        *(("rate_hz", rate) for rate in (500, 2000, 8000, 30000)),
-        *(("bands", count) for count in (1, 2, 4, 6)),
-        *(("window_ms", length) for length in (10, 100, 1000, 10000)),
-    ],
-)
-def test_growth(race, knob, value):
-    plan, layout = front_end(**{knob: value})
-    source = blocks(len(layout.channels), int(layout.rate_hz), count=2)
-    race(f"growth with {knob}", str(value), kernel_step(plan, layout), source)
+GROWTH = {
+    "channels": (8, 32, 128, 256, 512),
+    "rate_hz": (500, 2000, 8000, 30000),
+    "bands": (1, 2, 4, 6),
+    "window_ms": (10, 100, 1000, 10000),
+}
+
+
+@pytest.mark.parametrize("knob", GROWTH)
+def test_growth(race, knob):
+    runners = {}
+    for value in GROWTH[knob]:
+        plan, layout = front_end(**{knob: value})
+        source = blocks(len(layout.channels), int(layout.rate_hz), count=2)
+        runners[str(value)] = kernel_step(plan, layout), source
+    race(f"growth with {knob}", runners)

@@ -1,4 +1,4 @@
-"""Each built-in recipe at its paper's size, trained on a simulated session and run over the wire."""
+"""Each built-in recipe at its paper's size, trained on simulated data and run over the wire."""
 
 import pytest
 

@@ -12,12 +12,13 @@
 
 enum { Q = PHN_COEFFICIENT_BITS };
 
-/* Remembers in `seen` whether a value with `bits` fraction bits was outside the signal range. */
-static inline narrow watch(narrow seen, wide value, int bits) {
-    return either(seen, add(upper_halves(value), splat(1 << (bits - 2))));
+/* Gathers the high bits of every value's magnitude. */
+static inline narrow watch(narrow seen, wide value) {
+    return either(seen, magnitude(upper_halves(value)));
 }
 
-static inline bool out_of_range(narrow seen, int bits) { return any_of(seen, -(1 << (bits - 1))); }
+/* Whether a watched value with `bits` fraction bits was outside the signal range, or at its edge. */
+static inline bool out_of_range(narrow seen, int bits) { return any_of(seen, -(1 << (bits - 2))); }
 
 static unsigned ingest(const input_tile *input, const int32_t *counts, size_t stride, tile *out,
                        int from, int to, int n) {
@@ -33,7 +34,7 @@ static unsigned ingest(const input_tile *input, const int32_t *counts, size_t st
             const wide scaled =
                 mac(wide_splat(one_half(PHN_GAIN_BITS)), split(sub(count, offset)), gain);
             margins = either(margins, either(sub(count, lowest), sub(highest, count)));
-            seen = watch(seen, scaled, PHN_GAIN_BITS);
+            seen = watch(seen, scaled);
             store(out->row[PAST + s] + c, join(DESCALE(scaled, PHN_GAIN_BITS)));
         }
         if (any_of(margins, INT32_MIN) || out_of_range(seen, PHN_GAIN_BITS))
@@ -89,23 +90,27 @@ try_biquad(numerator shape, const phn_biquad *q, biquad_tile *state, tile *in, t
     const factor b2 = repeat(q->b2_q29);
     const factor d1 = repeat(q->d1_q29), d2 = repeat(q->d2_q29);
     wide level = wide_load(state->level_q29 + c), slope = wide_load(state->slope_q29 + c);
-    factor y1 = DESCALE(level, Q), y2 = DESCALE(wide_sub(level, slope), Q);
+    factor y = DESCALE(level, Q);
     narrow seen = splat(0);
+    /* The slope runs one product ahead, d2 * y, so that no register need hold the output before. */
+    slope = mac(slope, DESCALE(wide_sub(level, slope), Q), d2);
+    store(out->row[PAST - 1] + c, join(y));
     for (int s = 0; s < PAST; s++) store(in->row[s] + c, load(state->past[s] + c));
-#pragma GCC unroll 2
     for (int s = PAST; s < PAST + n; s++) {
         const narrow x = load(in->row[s] + c), x2 = load(in->row[s - 2] + c);
         const narrow paired = shape == GENERAL ? x : shape == SYMMETRIC ? add(x, x2) : sub(x, x2);
         slope = mac(slope, split(paired), b0);
         if (shape != ANTISYMMETRIC) slope = mac(slope, split(load(in->row[s - 1] + c)), b1);
         if (shape == GENERAL) slope = mac(slope, split(x2), b2);
-        slope = mac(mac(slope, y2, d2), y1, d1);
+        slope = mac(slope, y, d1);
         level = wide_add(level, slope);
-        y2 = y1, y1 = DESCALE(level, Q);
-        seen = watch(seen, level, Q);
-        store(out->row[s] + c, join(y1));
+        slope = mac(slope, y, d2);
+        y = DESCALE(level, Q);
+        seen = watch(seen, level);
+        store(out->row[s] + c, join(y));
     }
     if (out_of_range(seen, Q)) return false;
+    slope = wide_sub(slope, mac(wide_splat(0), split(load(out->row[n] + c)), d2));
     wide_store(state->level_q29 + c, level);
     wide_store(state->slope_q29 + c, slope);
     for (int s = 0; s < PAST; s++) store(state->past[s] + c, load(in->row[n + s] + c));
@@ -136,7 +141,7 @@ static unsigned mix(const term *terms, int n_terms, const tile *in, tile *out, i
             for (const term *t = terms; t < terms + n_terms; t++)
                 sum = mac(sum, split(load(t->weight_q29 + c)),
                           repeat(in[t->tile].row[s][t->lane]));
-            seen = watch(seen, sum, Q);
+            seen = watch(seen, sum);
             store(out->row[s] + c, join(DESCALE(sum, Q)));
         }
         if (out_of_range(seen, Q))

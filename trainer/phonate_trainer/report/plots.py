@@ -54,6 +54,8 @@ def trade_off(canvas: Figure, evaluation: Evaluation) -> None:
     against.plot(false[:-1], hits[:-1], "o-", color=BLUE, ms=3)
     against.plot(false[-1], hits[-1], "o", mfc="none", mec=RED, ms=11, label="the rule in use")
     against.set(xlabel="false activations a minute", ylabel="share of words", ylim=(-0.03, 1.03))
+    most = max(np.nan_to_num(false).max(), 1)
+    against.set_xlim(-0.03 * most, 1.05 * most)
     against.legend(loc="lower right")
     by_threshold.plot(thresholds, hits[:-1], "o-", color=BLUE, ms=3, label="hit")
     by_threshold.plot(thresholds, wrong[:-1], "o-", color=RED, ms=3, label="wrong word")

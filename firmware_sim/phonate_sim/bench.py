@@ -102,6 +102,8 @@ def run_bench(
         floor = measure_floor(amplifier, settings, floor_s)
         with open_source(amplifier.source, settings) as source, ExitStack() as stack:
             decoder.attach(source.layout)
+            if recording is None:  # noise is unlike any training data, and loss is in the stats
+                source.warn = lambda message: None
             log = EventLog()
             outputs = [stack.enter_context(PipedFrames(decoder.labels)), log]
             outputs += [stack.enter_context(show())] if show else []

@@ -55,6 +55,7 @@ def _convert(kind: Any, value: Any, where: str) -> Any:
             raise _wrong(where, f"at least {bounds.low:g}{top}", value)
         return number
     if origin is Literal:
+        value = value.lower() if isinstance(value, str) else value
         if not any(type(value) is type(choice) and value == choice for choice in arguments):
             choices = suggest(str(value), map(str, arguments))
             raise SchemaError(f"'{where}' cannot be {value!r:.60}. {choices}")

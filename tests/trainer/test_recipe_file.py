@@ -18,6 +18,16 @@ def test_recipes_as_windows_saves_them(encoding, tmp_path):
     assert load_recipe(str(path)) == load_recipe("emg")
 
 
+def test_keys_and_choices_match_in_any_letter_case(tmp_path):
+    (path := tmp_path / "ecog-svm.toml").write_text(
+        recipe_text("ecog-svm")
+        .replace("[model]", "[Model]")
+        .replace('kind = "svm"', 'KIND = "SVM"')
+        .replace("average", "Average")
+    )
+    assert load_recipe(str(path), {"model.c": 3}) == load_recipe("ecog-svm", {"model.c": 3})
+
+
 def test_changes_have_the_last_word():
     changes = dict(map(parse_change, ["bands.0.hz=[70, 90]", "model.gate=class", "model.c = 3"]))
     recipe = load_recipe("ecog-svm", changes, variant="plain")

@@ -119,6 +119,7 @@ class ModelSettings:
     seed: Annotated[int, Between(0, 2**32 - 1)] = 0
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "kind", self.kind.lower())
         if self.c == ():
             raise SchemaError("'model.c' is an empty list. Give a number, or several to try.")
 

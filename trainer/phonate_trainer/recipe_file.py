@@ -29,7 +29,7 @@ def load_recipe(
 ) -> Recipe:
     """`changes` maps dotted keys to values, and has the last word over the variant."""
     try:
-        fields = {"name": Path(name).stem} | tomllib.loads(recipe_text(name))
+        fields = {"name": Path(name).stem} | _lower_keys(tomllib.loads(recipe_text(name)))
     except (ValueError, RecursionError) as error:
         raise RecipeError(
             f"The recipe {name} is not valid TOML: {error}. Text goes in straight quotes, and "
@@ -58,6 +58,20 @@ def parse_change(text: str) -> tuple[str, Any]:
         return key.strip(), tomllib.loads(f"value = {value}")["value"]
     except ValueError:
         return key.strip(), value.strip()
+
+
+def _lower_keys(value: Any, under: str = "") -> Any:
+    """Keys match in any letter case. The names of variants and channels stay as written."""
+    if isinstance(value, list):
+        return [_lower_keys(item) for item in value]
+    if not isinstance(value, dict) or under == "matrix":
+        return value
+    if under == "variants":
+        return {name: _lower_keys(changes) for name, changes in value.items()}
+    lowered = {key.lower(): _lower_keys(item, key.lower()) for key, item in value.items()}
+    if len(lowered) < len(value):
+        raise ValueError(f"two of the keys {', '.join(value)} differ only in letter case")
+    return lowered
 
 
 def _dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

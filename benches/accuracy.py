@@ -25,12 +25,13 @@ SETS = {
 }
 
 
-def evaluate(folder: Path, patterns: str, options: list[str]) -> dict:
+def evaluate(folder: Path, patterns: str, options: list[str]) -> dict | None:
     files = [str(path) for pattern in patterns.split() for path in sorted(folder.glob(pattern))]
     command = [sys.executable, "-m", "phonate", "evaluate", *options, *files, "--json"]
     done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode:
-        sys.exit(done.stderr)
+        print(f"  {patterns.split()[0]:20} {done.stderr.splitlines()[-1]}")
+        return None
     return json.loads(done.stdout)
 
 
@@ -43,6 +44,8 @@ def main(arguments: list[str]) -> None:
         scores = []
         for patterns in evaluations:
             result = evaluate(Path(data, name), patterns, options.split() + extra)
+            if not result:
+                continue
             scores.append(result["balanced_accuracy"])
             line = f"  {patterns.split()[0]:20} {scores[-1]:.3f}"
             if name == "cyton-speech":  # the others are spliced, or have cues back to back
@@ -53,7 +56,8 @@ def main(arguments: list[str]) -> None:
                     f"repeats {live['repeats']}, delay {live['delay_ms']} ms"
                 )
             print(line, flush=True)
-        print(f"  {'mean':20} {mean(scores):.3f}")
+        if len(scores) == len(evaluations):
+            print(f"  {'mean':20} {mean(scores):.3f}")
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from phonate_trainer.export import to_model
 from phonate_trainer.false_limit import choose_rule
 from phonate_trainer.offline import dtw_path, gabor_amplitude
 from phonate_trainer.spatial import common_spatial_patterns, evoked_filters
-from phonate_trainer.splits import make_splits, of_recordings, whole
+from phonate_trainer.splits import by_recording, make_splits, of_recordings, whole
 from phonate_trainer.streaming import find_events, judge, score_events, stream
 from phonate_trainer.timeline import Timeline
 from phonate_trainer.training import fit, learnable_windows
@@ -116,6 +116,15 @@ def test_a_false_activation_limit_is_met_or_called_unsupported(session, study):
     assert unprovable.minutes_needed == pytest.approx(-np.log(0.05) / 0.01)
     held = stream(both, fit(both, split), split.held_frames(both))
     assert judge(both, [held], [tight.rule]).false_per_minute <= 2
+
+
+def test_a_limit_is_set_across_recordings_and_never_on_the_test_one(emg, study):
+    three = study("emg", emg(), emg(session=2), emg(session=3))
+    splits = by_recording(three, of_recordings(three, [1]))
+    held = [np.flatnonzero(split.held_frames(three)) for split in splits]
+    assert [set(three.timeline.recording_at(frames)) for frames in held] == [{0}, {2}]
+    assert not any(split.allowed(three, 1)[three.timeline.span(1)].any() for split in splits)
+    assert by_recording(three, of_recordings(three, [1, 2])) == []
 
 
 def test_the_gate_silences_heard_speech(session, study):

@@ -8,7 +8,7 @@ from scipy import stats
 from phonate.console import progress
 from phonate.decision import Rule
 from phonate.errors import RecipeError
-from phonate_trainer.splits import Split, contiguous
+from phonate_trainer.splits import Split, by_recording, contiguous
 from phonate_trainer.streaming import Outcome, judge, stream
 from phonate_trainer.study import Study
 from phonate_trainer.training import fit
@@ -50,7 +50,7 @@ def choose_rule(study: Study, within: Split, limit_per_minute: float, show: bool
     It must meet the limit with 95% confidence. If the rest is too short for any rule to, it must
     come as close as any can.
     """
-    splits = contiguous(study, FOLDS, within)
+    splits = by_recording(study, within) or contiguous(study, FOLDS, within)
     streams = [
         stream(study, fit(study, split), split.held_frames(study))
         for split in (progress(splits, "Out-of-fold streams") if show else splits)
@@ -60,7 +60,7 @@ def choose_rule(study: Study, within: Split, limit_per_minute: float, show: bool
         for threshold, hold_ms in product(THRESHOLDS, HOLDS_MS)
     ]
     choices = [
-        Choice(rule, judge(study, streams, [rule] * FOLDS), limit_per_minute)
+        Choice(rule, judge(study, streams, [rule] * len(streams)), limit_per_minute)
         for rule in (progress(rules, "Trying rules") if show else rules)
     ]
     if not choices[0].outcome.rest_minutes:

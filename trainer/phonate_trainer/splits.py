@@ -64,6 +64,21 @@ def make_splits(study: Study, folds: Folds) -> list[Split]:
     return splits
 
 
+def by_recording(study: Study, within: Split) -> list[Split]:
+    """One fold for each recording that `within` trains on; none unless every word is in two.
+
+    Another recording is a harder test than another minute, and more like the day of use.
+    """
+    trials, outer = study.trials[~within.tested], within.held + within.outer
+    files = study.timeline.recording_at(trials.last)
+    words = np.unique(trials.label[study.vocabulary.is_word(trials.label)])
+    if any(len(np.unique(files[trials.label == word])) < 2 for word in words):
+        return []
+    splits = (of_recordings(study, [index]) for index in range(len(study.timeline.recordings)))
+    inner = (Split(split.tested & ~within.tested, split.held, outer) for split in splits)
+    return [split for split in inner if split.held_frames(study).any()]
+
+
 def contiguous(study: Study, count: int, within: Split) -> list[Split]:
     """Runs of the trials that `within` trains on. The runs' stretches tile the timeline."""
     trials, timeline = study.trials, study.timeline

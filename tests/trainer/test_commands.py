@@ -1,4 +1,4 @@
-"""train, evaluate, info, calibrate and demo, as a user runs them."""
+"""train, evaluate, info and calibrate, as a user runs them. .ci/installs runs the demo."""
 
 import base64
 import json

@@ -29,7 +29,7 @@ ANSWER_S = (-0.2, 1.0)
 
 
 def session(seed: int, number: int, duration_s: float | None = None) -> Recording:
-    made = simulate("ecog", seed, session=number, channels=CHANNELS, trials=10, heard=True)
+    made = simulate("ecog", seed, session=number, channels=CHANNELS, trials=16, heard=True)
     return replace(made, counts=preloaded(made, duration_s).counts)
 
 

@@ -6,7 +6,8 @@ import click
 from phonate.commands.options import Seconds
 from phonate.console import note
 
-SEED = 1
+SEED = 4
+"""A person on whom the plain decoder slips within 20 s. For averages, see benches/gate.py."""
 
 
 @click.command()

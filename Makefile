@@ -11,7 +11,7 @@ demo: .venv/train.installed
 	$(BIN)/phonate demo
 
 test: .venv/dev.installed
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check
@@ -28,7 +28,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/%.installed: pyproject.toml $(NATIVE) | $(BIN)/python
-	$(BIN)/pip install -q --no-compile -e '.[$*]'
+	$(BIN)/pip install -q -e '.[$*]'
 	touch $@
 
 include csrc/check/check.mk

@@ -38,6 +38,7 @@ def evaluate(folder: Path, patterns: str, options: list[str]) -> dict | None:
 def main(arguments: list[str]) -> None:
     split = arguments.index("--") if "--" in arguments else len(arguments)
     (data, *chosen), extra = arguments[:split], arguments[split + 1 :]
+    refused = 0
     for name in chosen or SETS:
         options, evaluations = SETS[name]
         print(f"{name}: phonate evaluate {options} {' '.join(extra)}")
@@ -45,6 +46,7 @@ def main(arguments: list[str]) -> None:
         for patterns in evaluations:
             result = evaluate(Path(data, name), patterns, options.split() + extra)
             if not result:
+                refused += 1
                 continue
             scores.append(result["balanced_accuracy"])
             line = f"  {patterns.split()[0]:20} {scores[-1]:.3f}"
@@ -58,6 +60,8 @@ def main(arguments: list[str]) -> None:
             print(line, flush=True)
         if len(scores) == len(evaluations):
             print(f"  {'mean':20} {mean(scores):.3f}")
+    if refused:
+        sys.exit(f"{refused} evaluation(s) gave no figure.")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-NATIVE := setup.py $(wildcard csrc/*.py csrc/include/* csrc/kernel/* csrc/wire/*)
+NATIVE := setup.py $(wildcard csrc/*.py csrc/*/*.[ch])
 
 export ORT_DISABLE_TELEMETRY := 1
 
@@ -16,6 +16,7 @@ test: .venv/dev.installed
 lint: .venv/dev.installed
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 
 bench: .venv/bench.installed

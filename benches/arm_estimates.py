@@ -14,8 +14,8 @@ from fractions import Fraction
 from pathlib import Path
 
 from phonate.signals import Channel, Layout
-from phonate_trainer.front_end import design
-from phonate_trainer.recipe_file import load_recipe
+from phonate_trainer.features.front_end import design
+from phonate_trainer.recipes.recipe_file import load_recipe
 from workload import front_end
 
 CSRC = Path(__file__).parents[1] / "csrc"

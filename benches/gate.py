@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from phonate_sim.sessions import simulate
+from phonate_trainer.dataset.study import Study
+from phonate_trainer.dataset.timeline import Timeline
 from phonate_trainer.evaluation.evaluate import Protocol, evaluate
-from phonate_trainer.recipe_file import load_recipe
-from phonate_trainer.study import Study
-from phonate_trainer.timeline import Timeline
+from phonate_trainer.recipes.recipe_file import load_recipe
 
 COLUMNS = "heard fired", "hit rate", "wrong", "false/min", "three-way"
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import click
 
 from phonate.decoder import Decoder, Frame
-from phonate.loop import Loop
+from phonate.live.loop import Loop
 from phonate.outputs import Output
 from phonate.outputs.json_lines import JsonLines
 from phonate.signals import FRAMES_PER_SECOND

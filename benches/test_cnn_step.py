@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 import torch
 
-from phonate.network import Network
+from phonate.stages.network import Network
 from phonate_trainer.cnn.envelopes import Envelopes
 from phonate_trainer.cnn.heads import WordHead
 from phonate_trainer.cnn.network import Cnn, SpeechDecoder
-from phonate_trainer.export import to_onnx
-from phonate_trainer.recipe import CnnSettings
+from phonate_trainer.fitting.export import to_onnx
+from phonate_trainer.recipes.recipe import CnnSettings
 
 FEATURES = np.random.default_rng(0).normal(0, 5e4, (200, 39 * 6)).astype(np.float32)
 

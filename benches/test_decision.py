@@ -6,9 +6,9 @@ from scipy.special import softmax
 from sklearn.svm import SVC
 
 from phonate import Decoder
-from phonate.model_file import save_model
+from phonate.model.model_file import save_model
 from phonate_sim.bench import run_bench
-from phonate_trainer.recipe import ModelSettings
+from phonate_trainer.recipes.recipe import ModelSettings
 from workload import CHANNELS, as_feature, blocks, scipy_energy, trained
 
 MODELS = {"RBF SVM": ModelSettings("svm"), "forest of 128": ModelSettings("forest")}

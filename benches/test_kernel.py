@@ -8,7 +8,7 @@ import cffi
 import numpy as np
 import pytest
 
-from phonate.kernel import available_paths
+from phonate.stages.kernel import available_paths
 from workload import (
     BANDS_HZ,
     CHANNELS,

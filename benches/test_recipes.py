@@ -2,12 +2,12 @@
 
 import pytest
 
-from phonate.model_file import save_model
+from phonate.model.model_file import save_model
 from phonate_sim.bench import run_bench
 from phonate_sim.sessions import simulate
 from phonate_trainer.commands.train import train_model
-from phonate_trainer.recipe_file import load_recipe
-from phonate_trainer.study import Study
+from phonate_trainer.dataset.study import Study
+from phonate_trainer.recipes.recipe_file import load_recipe
 
 RECIPES = {
     "emg": ("emg", {}, {}),

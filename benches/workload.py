@@ -7,16 +7,16 @@ import numpy as np
 from phonate._native import ffi, lib
 from scipy import signal
 
-from phonate.baseline import Baseline
-from phonate.decision import Rule
-from phonate.kernel import Kernel
-from phonate.model import Manifest, Model
+from phonate.model.manifest import Manifest, Model
 from phonate.signals import Channel, Layout
-from phonate_trainer.export import to_onnx
-from phonate_trainer.front_end import design
+from phonate.stages.baseline import Baseline
+from phonate.stages.decision import Rule
+from phonate.stages.kernel import Kernel
+from phonate_trainer.features.front_end import design
+from phonate_trainer.fitting.export import to_onnx
 from phonate_trainer.models import fit_classifier
 from phonate_trainer.models.base import Examples
-from phonate_trainer.recipe import BandSettings, Recipe, SignalSettings
+from phonate_trainer.recipes.recipe import BandSettings, Recipe, SignalSettings
 
 CHANNELS, RATE_HZ, CLASSES, TRIALS = 128, 2000, 8, 280
 STEPS_A_COUNT = 64

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from cffi import FFI
 
+FOLDERS = ("kernel", "wire", "decide")
 HEADERS = sorted(Path("csrc/include").glob("*.h"))
-SOURCES = sorted([*Path("csrc/kernel").glob("*.c"), *Path("csrc/wire").glob("*.c")])
+SOURCES = sorted(c for folder in FOLDERS for c in Path("csrc", folder).glob("*.c"))
 
 
 def declarations(header: Path) -> str:

@@ -40,12 +40,12 @@ def make_model(tmp_path_factory):
     """
     import numpy as np
 
-    from phonate.baseline import Baseline
-    from phonate.decision import Rule
-    from phonate.model import Manifest, Model
-    from phonate.model_file import save_model
-    from phonate.plan import Band, Input, Plan, Pool
-    from phonate_trainer.graph import Graph
+    from phonate.model.manifest import Manifest, Model
+    from phonate.model.model_file import save_model
+    from phonate.stages.baseline import Baseline
+    from phonate.stages.decision import Rule
+    from phonate.stages.plan import Band, Input, Plan, Pool
+    from phonate_trainer.models.graph import Graph
 
     def make(layout, loud_uv=100.0, **changes):
         count, step = len(layout.channels), layout.channels[0].scale / 64
@@ -82,7 +82,7 @@ def make_recording():
 
     import numpy as np
 
-    from phonate.recording import Recording
+    from phonate.recordings.recording import Recording
     from phonate.signals import Channel, Layout
 
     cyton_uv = 4.5e6 / 24 / (2**23 - 1)

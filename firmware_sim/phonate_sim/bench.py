@@ -12,16 +12,16 @@ from pathlib import Path
 from typing import Any
 
 from phonate.console import warn
-from phonate.decision import Event
 from phonate.decoder import Decoder
-from phonate.loop import Loop, undisturbed
-from phonate.outputs import Output
+from phonate.live.loop import Loop, undisturbed
+from phonate.live.realtime import enter_realtime
+from phonate.live.timing import DEADLINE_NS, Histogram, Timing
+from phonate.outputs import Output, Progress
 from phonate.outputs.json_lines import JsonLines
-from phonate.realtime import enter_realtime
 from phonate.signals import FRAMES_PER_SECOND, Layout, frame_end, frames_in
 from phonate.sources import Block, SourceSettings, open_source
 from phonate.sources.cyton import microvolts_per_count
-from phonate.timing import DEADLINE_NS, Histogram, Timing
+from phonate.stages.decision import Event
 from phonate_sim.board import Collector, SimulatedBoard
 from phonate_sim.playlist import Playable, noise, preloaded
 
@@ -48,7 +48,7 @@ class PipedFrames(JsonLines):
         os.set_blocking(self._ends[0], False)
         super().__init__(self._ends[1], labels, frames=True)
 
-    def tick(self, loop: Loop | None) -> None:
+    def tick(self, progress: Progress | None) -> None:
         with suppress(BlockingIOError):
             os.read(self._ends[0], 2**20)
 

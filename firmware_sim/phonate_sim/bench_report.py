@@ -5,7 +5,7 @@ from math import log10
 from typing import Any
 
 from phonate.console import printable
-from phonate.timing import DEADLINE_NS, Histogram
+from phonate.live.timing import DEADLINE_NS, Histogram
 from phonate_sim.bench import Bench
 
 STAGES = {

@@ -12,13 +12,13 @@ from multiprocessing import Pipe
 from pathlib import Path
 from typing import Any, Self
 
-from phonate.decision import Event
 from phonate.decoder import Decoder, Frame
 from phonate.errors import PhonateError
-from phonate.loop import Loop
+from phonate.live.loop import Loop
 from phonate.outputs import Output
-from phonate.recording import Recording
+from phonate.recordings.recording import Recording
 from phonate.sources import SourceSettings, open_source
+from phonate.stages.decision import Event
 from phonate_sim.faults import Fault
 from phonate_sim.firmware import firmware_of
 from phonate_sim.playlist import Playable, preloaded

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from phonate.edf import read_edf
-from phonate.recording import Recording
+from phonate.recordings.edf import read_edf
+from phonate.recordings.recording import Recording
 from phonate.signals import Channel, Layout
 from phonate_sim.firmware import Firmware
 from phonate_sim.sessions import simulate

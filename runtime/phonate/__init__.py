@@ -2,9 +2,9 @@
 
 import os
 
-from phonate.decision import Event
 from phonate.decoder import Decoder, Frame
 from phonate.errors import ModelError, PhonateError
+from phonate.stages.decision import Event
 
 __all__ = ["Decoder", "Event", "Frame", "ModelError", "PhonateError"]
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from phonate._native import ffi, lib
-from phonate.baseline import DriftWatch, Normaliser
-from phonate.decision import Decision, Event
-from phonate.kernel import Kernel
-from phonate.model import Model
-from phonate.model_file import load_model
-from phonate.network import Network
+from phonate.model.manifest import Model
+from phonate.model.model_file import load_model
 from phonate.signals import FRAMES_PER_SECOND, Counts, Layout
+from phonate.stages.baseline import DriftWatch, Normaliser
+from phonate.stages.decision import Decision, Event
+from phonate.stages.kernel import Kernel
+from phonate.stages.network import Network
 
 FOLLOW_EVERY_FRAMES = 10
 

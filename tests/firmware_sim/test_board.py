@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from phonate.edf import write_bdf
 from phonate.errors import PhonateError
+from phonate.recordings.edf import write_bdf
 from phonate_sim import SimulatedBoard
 from phonate_sim.serve import Pty
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from phonate import Decoder
-from phonate.edf import read_edf
-from phonate_trainer.recipe_file import load_recipe
+from phonate.recordings.edf import read_edf
+from phonate_trainer.recipes.recipe_file import load_recipe
 
 RELEASES = pytest.mark.parametrize(
     "folder", sorted(Path(__file__).parent.glob("v*")), ids=lambda path: path.name

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from phonate import Decoder, ModelError, PhonateError
-from phonate.kernel import Kernel, available_paths
-from phonate.model_file import load_model
+from phonate.model.model_file import load_model
 from phonate.signals import Channel, Layout
+from phonate.stages.kernel import Kernel, available_paths
 
 LAYOUT = Layout(Fraction(250), tuple(Channel(f"Ch{i}", 0.02) for i in range(4)))
 

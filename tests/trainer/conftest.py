@@ -5,8 +5,8 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from phonate_sim.sessions import simulate
-from phonate_trainer.recipe_file import load_recipe
-from phonate_trainer.study import Study
+from phonate_trainer.dataset.study import Study
+from phonate_trainer.recipes.recipe_file import load_recipe
 
 
 @pytest.fixture(autouse=True)

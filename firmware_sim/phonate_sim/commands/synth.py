@@ -26,7 +26,7 @@ def synth(scenario: str, output: Path, **settings: Any) -> None:
     from collections import Counter
 
     from phonate.console import note
-    from phonate.edf import write_bdf
+    from phonate.recordings.edf import write_bdf
     from phonate_sim.sessions import simulate
 
     recording = simulate(scenario, **{k: v for k, v in settings.items() if v is not None})

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phonate.errors import RecordingError
-from phonate.recording import Recording
+from phonate.recordings.recording import Recording
 from phonate.signals import RAILS_24_BIT, Counts
 
 Packets = Iterator[tuple[float, bytes]]

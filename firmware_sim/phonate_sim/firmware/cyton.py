@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from phonate.recording import Recording
+from phonate.recordings.recording import Recording
 from phonate.signals import Counts
 from phonate_sim.firmware.base import Firmware, Packets, big_endian_24
 

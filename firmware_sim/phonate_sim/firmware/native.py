@@ -5,7 +5,7 @@ import itertools
 from phonate._native import ffi, lib
 
 from phonate.errors import RecordingError
-from phonate.recording import Recording
+from phonate.recordings.recording import Recording
 from phonate.signals import RAILS_24_BIT
 from phonate_sim.firmware.base import Firmware, Packets
 

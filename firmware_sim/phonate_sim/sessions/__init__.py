@@ -10,7 +10,7 @@ import numpy as np
 
 from phonate.console import suggest
 from phonate.errors import PhonateError
-from phonate.recording import Recording
+from phonate.recordings.recording import Recording
 from phonate_sim.sessions import ecog, eeg, emg, meg, seeg
 from phonate_sim.sessions.session import Session
 

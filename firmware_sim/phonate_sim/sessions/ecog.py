@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from phonate.recording import Recording
+from phonate.recordings.recording import Recording
 from phonate_sim.sessions.mixture import Floats, Leak, Sources, band
 from phonate_sim.sessions.session import (
     REST,

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from phonate.recording import ArrayTrack, Recording
+from phonate.recordings.recording import ArrayTrack, Recording
 from phonate.signals import FRAMES_PER_SECOND
 from phonate_sim.sessions.mixture import Floats, Sources, band
 from phonate_sim.sessions.session import (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phonate.recording import Recording
+from phonate.recordings.recording import Recording
 from phonate_sim.sessions.mixture import Sources, band
 from phonate_sim.sessions.session import REST, Amplifier, Session, add_burst, contrasts, still
 

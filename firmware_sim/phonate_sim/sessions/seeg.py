@@ -6,7 +6,7 @@ from string import ascii_uppercase
 
 import numpy as np
 
-from phonate.recording import Annotation, Recording
+from phonate.recordings.recording import Annotation, Recording
 from phonate.signals import FRAMES_PER_SECOND
 from phonate_sim.sessions.mixture import Floats, Sources, band
 from phonate_sim.sessions.session import (

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from phonate.recording import Annotation, Recording, Track
+from phonate.recordings.recording import Annotation, Recording, Track
 from phonate.signals import FRAMES_PER_SECOND, Channel, Layout
 from phonate_sim.sessions.mixture import Electrodes, Floats, Leak, Mixture, Sources, pink
 

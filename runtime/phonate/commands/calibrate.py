@@ -28,8 +28,8 @@ def calibrate(model_path: Path, spec: str, output: Path, duration: float | None)
     model's other labels is passed over.
     """
     from phonate.decoder import Decoder
-    from phonate.model_file import check_model_path, save_model
-    from phonate.rest import calibrate_on, measure_rest
+    from phonate.live.rest import calibrate_on, measure_rest
+    from phonate.model.model_file import check_model_path, save_model
     from phonate.sources import open_source
 
     check_model_path(output)

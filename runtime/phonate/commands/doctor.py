@@ -19,7 +19,7 @@ def doctor(spec: str | None, as_json: bool) -> None:
     """
     from rich.text import Text
 
-    from phonate.checkup import check_all
+    from phonate.commands.doctor_checks import check_all
     from phonate.console import printable, stdout
 
     findings = []

@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from phonate.console import print_rows
-from phonate.model import Model
-from phonate.model_file import FORMAT, load_model
+from phonate.model.manifest import Model
+from phonate.model.model_file import load_model
 from phonate.signals import FRAMES_PER_SECOND
 
 
@@ -28,7 +28,7 @@ def info(model: Path, as_json: bool) -> None:
 def describe(model: Model) -> dict[str, Any]:
     manifest, names = model.manifest, model.layout.names
     return {
-        "format": FORMAT,
+        "format": model.format,
         "rate": float(model.layout.rate_hz),
         "channels": names,
         "used_channels": [names[entry.channel] for entry in manifest.plan.inputs],

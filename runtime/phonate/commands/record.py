@@ -53,12 +53,12 @@ def record(
     """
     from phonate.commands.run import check_destinations, stop_on_signals
     from phonate.console import note, warn
-    from phonate.cues import CueSchedule, CueSettings
+    from phonate.cueing.cued_take import Session
+    from phonate.cueing.cues import CueSchedule, CueSettings
+    from phonate.cueing.prompter import Prompter, quality_summary
     from phonate.errors import RecordingError
-    from phonate.prompter import Prompter, quality_summary
-    from phonate.recorder import Recorder
-    from phonate.session import Session
-    from phonate.sidecars import sidecar_path
+    from phonate.recordings.growing_bdf import Recorder
+    from phonate.recordings.sidecars import sidecar_path
     from phonate.sources import open_source
 
     words = () if cues is None else tuple(word.strip() for word in cues.split(","))

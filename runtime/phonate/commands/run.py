@@ -12,19 +12,18 @@ from typing import Any
 
 import click
 
-from phonate import ftdi
 from phonate.atomic import check_writable, replacing
 from phonate.commands.options import Seconds, busy_poll_option, kernel_option, realtime_option
 from phonate.console import note, stderr, stdout, warn
 from phonate.decoder import Decoder
 from phonate.errors import PhonateError
-from phonate.loop import Loop
+from phonate.live.loop import Loop
+from phonate.live.realtime import enter_realtime
 from phonate.outputs import Output
 from phonate.outputs.json_lines import JsonLines
 from phonate.outputs.relay import Relay
-from phonate.realtime import enter_realtime
-from phonate.recorder import Recorder, check_free
-from phonate.sources import Source, SourceSettings, open_source, serial_port
+from phonate.recordings.growing_bdf import Recorder, check_free
+from phonate.sources import Source, SourceSettings, ftdi, open_source, serial_port
 
 File = click.Path(path_type=Path)
 

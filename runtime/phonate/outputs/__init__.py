@@ -1,19 +1,34 @@
-"""Where decisions go. No output may ever make the loop wait."""
+"""Where decisions go. No output may ever make the loop wait. May import `decoder` and `sources`."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Self
+from dataclasses import dataclass
+from typing import Self
 
 from phonate.decoder import Frame
+from phonate.signals import Counts
 
-if TYPE_CHECKING:
-    from phonate.loop import Loop
+__all__ = ["Output", "Progress"]
 
-__all__ = ["Output"]
+
+@dataclass(frozen=True)
+class Progress:
+    """A run so far. The times are percentiles, as `--stats` has them."""
+
+    frames: int
+    latest: Frame | None
+    lost_samples: int
+    deadline_misses: int
+    compute_us: dict[str, float]
+    lag_us: dict[str, float]
 
 
 class Output(ABC):
     every_frame = False
     """Whether it wants the frames that raise no event too."""
+    every_sample = False
+    """Whether it wants the counts."""
+    finished = False
+    """Set to end the run."""
 
     @property
     def dropped(self) -> int:
@@ -23,8 +38,11 @@ class Output(ABC):
     @abstractmethod
     def write(self, frame: Frame) -> None: ...
 
-    def tick(self, loop: "Loop") -> None:  # noqa: B027
-        """Called about ten times a second, between frames."""
+    def watch(self, counts: Counts) -> None:  # noqa: B027
+        """Given the source's samples in order, if `every_sample`. It may keep the array."""
+
+    def tick(self, progress: Progress) -> None:  # noqa: B027
+        """Called about ten times a second."""
 
     def close(self) -> None:  # noqa: B027
         pass

@@ -5,15 +5,11 @@ import os
 import select
 import stat
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from phonate.decoder import Frame
 from phonate.errors import PhonateError
-from phonate.outputs import Output
+from phonate.outputs import Output, Progress
 from phonate.outputs.relay import Relay
-
-if TYPE_CHECKING:
-    from phonate.loop import Loop
 
 EVENT_LINE = b'{"type":"event","time":%r,"label":%s,"confidence":%r}\n'
 SPEECH_LINE = b'{"type":"speech","index":%d,"valid":%s,"mel":%s}\n'
@@ -78,9 +74,8 @@ class JsonLines(Output):
             except BlockingIOError:  # whoever opened the descriptor made it non-blocking
                 select.select([], [self._descriptor], [])
 
-    def tick(self, loop: "Loop") -> None:
-        if self._relay.error:
-            loop.stop()
+    def tick(self, progress: Progress) -> None:
+        self.finished = bool(self._relay.error)
 
     def close(self) -> None:
         self._relay.close()

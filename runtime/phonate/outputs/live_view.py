@@ -1,20 +1,15 @@
 """For a terminal: events scroll by above the scores and the state of the link."""
 
-from typing import TYPE_CHECKING
-
 from rich.cells import cell_len, set_cell_size
 from rich.live import Live
 from rich.text import Text
 
 from phonate.console import printable, stdout
-from phonate.decision import Event
 from phonate.decoder import Frame
-from phonate.outputs import Output
+from phonate.outputs import Output, Progress
 from phonate.outputs.relay import Relay
 from phonate.signals import FRAMES_PER_SECOND
-
-if TYPE_CHECKING:
-    from phonate.loop import Loop
+from phonate.stages.decision import Event
 
 MOST_LABELS = 12
 LABEL_CELLS = 24
@@ -71,30 +66,30 @@ class LiveView(Output):
         """Written straight to stderr, a warning would be drawn over."""
         self._relay.submit(stdout.print, Text(f"warning: {printable(message)}", "yellow"))
 
-    def tick(self, loop: "Loop") -> None:
+    def tick(self, progress: Progress) -> None:
         if not self._relay.waiting:
-            self._relay.submit(self._draw, loop)
+            self._relay.submit(self._draw, progress)
 
     def _show_event(self, event: Event) -> None:
         stdout.print(event_line(event))
 
-    def _draw(self, loop: "Loop") -> None:
-        frame, timing = loop.latest, loop.timing
+    def _draw(self, progress: Progress) -> None:
+        frame = progress.latest
         view = Text("\n", no_wrap=True, overflow="ellipsis")
         if frame:
             view += score_bars(frame)
-        if not frame or loop.frames == self._frames_shown:
+        if not frame or progress.frames == self._frames_shown:
             view.append("waiting for samples", "yellow")
         elif frame.valid:
             view.append("decoding", "green")
         else:
             view.append("silent: settling, railed or late", "yellow")
-        self._frames_shown = loop.frames
-        compute, lag = timing.compute.summary_us(), timing.lag.summary_us()
+        self._frames_shown = progress.frames
+        compute, lag = progress.compute_us, progress.lag_us
         view.append(
-            f"  {loop.frames / FRAMES_PER_SECOND:.1f} s"
-            f"  lost samples {loop.source.health.lost_samples}"
-            f"  deadline misses {timing.deadline_misses}\n"
+            f"  {progress.frames / FRAMES_PER_SECOND:.1f} s"
+            f"  lost samples {progress.lost_samples}"
+            f"  deadline misses {progress.deadline_misses}\n"
             f"compute p50 {compute['p50'] / 1000:.2f} p99 {compute['p99'] / 1000:.2f} ms"
             f"  lag p50 {lag['p50'] / 1000:.2f} p99 {lag['p99'] / 1000:.2f} ms"
         )

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from phonate.console import suggest
-from phonate.edf import read_edf
 from phonate.errors import SourceError
+from phonate.recordings.edf import read_edf
 from phonate.sources.address import Address
 from phonate.sources.amplifier import Amplifier, Driver
 from phonate.sources.cyton import Cyton, Daisy

@@ -9,12 +9,12 @@ import numpy as np
 
 from phonate._native import ffi, lib
 from phonate.errors import SourceError
-from phonate.recording import Gap
+from phonate.recordings.recording import Gap
 from phonate.signals import Counts, Layout
 from phonate.sources.address import Address
 from phonate.sources.port import Port
+from phonate.sources.sample_clock import Timeline
 from phonate.sources.source import IDLE_NS, IDLE_S, SILENCE_S, Block, Source, SourceSettings
-from phonate.sources.timeline import Timeline
 from phonate.sources.watchdog import Watchdog
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from time import monotonic_ns
 
-from phonate.recording import Gap, Recording
+from phonate.recordings.recording import Gap, Recording
 from phonate.signals import frame_end, frames_in
 from phonate.sources.source import Block, Source
 

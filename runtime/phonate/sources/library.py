@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phonate.errors import SourceError
-from phonate.recording import Gap
+from phonate.recordings.recording import Gap
 from phonate.signals import RAILS_24_BIT, Counts, Layout
 from phonate.sources.cyton import microvolts_per_count
+from phonate.sources.sample_clock import Timeline
 from phonate.sources.source import IDLE_NS, IDLE_S, SILENCE_S, Block, Source, SourceSettings
-from phonate.sources.timeline import Timeline
 from phonate.sources.watchdog import Watchdog
 
 DEFAULT_SCALE = microvolts_per_count(24)

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phonate.errors import SourceError
+from phonate.recordings.units import parse_unit
 from phonate.signals import Channel, Counts, Layout
 from phonate.sources.address import Address
 from phonate.sources.library import DEFAULT_SCALE, MOST_SAMPLES, LibrarySource, to_counts
 from phonate.sources.source import IDLE_S, SourceSettings
-from phonate.units import parse_unit
 
 REPLY_S = 3.0
 BUFFER_S = 10

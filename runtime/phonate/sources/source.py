@@ -7,7 +7,7 @@ from typing import Self
 
 from phonate.console import warn
 from phonate.errors import SourceError
-from phonate.recording import Annotation, Gap
+from phonate.recordings.recording import Annotation, Gap
 from phonate.signals import Counts, Layout
 
 IDLE_S, IDLE_NS = 0.1, 100_000_000

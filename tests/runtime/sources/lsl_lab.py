@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pylsl
 
-from phonate.edf import read_edf
+from phonate.recordings.edf import read_edf
 
 assert [name for _, name in socket.if_nameindex()] == ["lo"]
 model, path, output, scenario = sys.argv[1:]

@@ -9,9 +9,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from phonate.edf import read_edf, write_bdf
 from phonate.errors import SourceError
-from phonate.recording import Recording
+from phonate.recordings.edf import read_edf, write_bdf
+from phonate.recordings.recording import Recording
 from phonate.signals import Channel, Layout
 from phonate.sources import BOARDS, Block, SourceSettings, open_source
 from phonate.sources.address import Address

@@ -6,8 +6,8 @@ import pytest
 
 from phonate.decoder import Decoder
 from phonate.errors import SourceError
-from phonate.loop import Loop
-from phonate.recording import Gap
+from phonate.live.loop import Loop
+from phonate.recordings.recording import Gap
 from phonate.sources import Block, SourceSettings
 from phonate_sim.board import Collector
 from phonate_sim.device import Device

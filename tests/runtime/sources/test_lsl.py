@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from phonate.edf import read_edf, write_bdf
-from phonate.recording import Gap
+from phonate.recordings.edf import read_edf, write_bdf
+from phonate.recordings.recording import Gap
 
 ISOLATED = ["unshare", "-rn", "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
 

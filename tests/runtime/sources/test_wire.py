@@ -10,7 +10,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from phonate._native import ffi, lib
 
-from phonate.edf import read_edf
+from phonate.recordings.edf import read_edf
 from phonate.signals import Channel, Layout
 from phonate.sources.native import find_description, parse_description
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from phonate.errors import RecordingError
-from phonate.recording import Annotation, Gap
+from phonate.recordings.recording import Annotation, Gap
 
 VALUES = np.random.default_rng(0).integers(-200, 200, (2048, 3))
 

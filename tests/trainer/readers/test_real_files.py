@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import pyxdf
 
-from phonate.edf import read_edf, write_bdf
-from phonate.quality import Survey, assess
+from phonate.recordings.channel_quality import Survey, assess
+from phonate.recordings.edf import read_edf, write_bdf
 
 GRIP = "bids-gripforce/sub-testsub/ses-EphysMedOff/ieeg/*.vhdr"
 # name: rate, channels, samples, labels

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from phonate.errors import RecordingError
-from phonate.recording import Annotation
-from phonate.table import TABLE_LIMIT_BYTES
+from phonate.recordings.recording import Annotation
+from phonate.recordings.table import TABLE_LIMIT_BYTES
 from phonate_trainer.readers import ReadOptions, read_recordings
 
 VALUES = np.random.default_rng(0).normal(0, [10, 20, 40], (1000, 3)).round(2)

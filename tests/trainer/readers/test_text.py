@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from phonate.errors import RecordingError
-from phonate.recording import Annotation, Gap
+from phonate.recordings.recording import Annotation, Gap
 from phonate_trainer.readers import sheet
 
 VALUES = np.random.default_rng(0).normal([0, 1500], 20, (600, 2)).round(2)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal
 
-from phonate.recording import Track
+from phonate.recordings.recording import Track
 from phonate.signals import FRAMES_PER_SECOND, frames_in
 from phonate_trainer.audio.track import windows
 

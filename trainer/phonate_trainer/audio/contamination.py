@@ -13,7 +13,7 @@ from scipy import fft, ndimage, signal
 
 from phonate.console import progress
 from phonate.errors import PhonateError, RecordingError
-from phonate.recording import Recording, Samples, Track
+from phonate.recordings.recording import Recording, Samples, Track
 from phonate_trainer.audio.activity import speech_spans
 from phonate_trainer.audio.targets import Floats
 

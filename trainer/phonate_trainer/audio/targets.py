@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import fft, signal
 
 from phonate.errors import RecordingError
-from phonate.recording import Track
+from phonate.recordings.recording import Track
 from phonate_trainer.audio.track import windows
 
 Floats = NDArray[np.floating]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phonate.errors import RecordingError
-from phonate.recording import Recording, Track
+from phonate.recordings.recording import Recording, Track
 from phonate.signals import frame_end
 
 FRAMES_A_BLOCK = 1000

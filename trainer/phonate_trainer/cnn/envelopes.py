@@ -8,8 +8,8 @@ from torch.nn.functional import normalize, pad
 from torch.nn.utils import parametrize
 
 from phonate_trainer.cnn.layers import array, export_layer
-from phonate_trainer.graph import Graph
-from phonate_trainer.recipe import CnnSettings
+from phonate_trainer.models.graph import Graph
+from phonate_trainer.recipes.recipe import CnnSettings
 
 LOG_FLOOR = 0.1
 """Of a branch whose input has about unit variance."""

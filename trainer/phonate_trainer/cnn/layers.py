@@ -3,7 +3,7 @@
 import numpy as np
 from torch import Tensor, nn
 
-from phonate_trainer.graph import Graph
+from phonate_trainer.models.graph import Graph
 
 
 def array(tensor: Tensor | None) -> np.ndarray:

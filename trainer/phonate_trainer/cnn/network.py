@@ -3,14 +3,14 @@
 import torch
 from torch import Tensor, nn
 
-from phonate.kernel import Features
+from phonate.stages.kernel import Features
 from phonate_trainer.cnn.backbones import BACKBONES
 from phonate_trainer.cnn.envelopes import Envelopes
 from phonate_trainer.cnn.heads import LabelHead, WordHead
 from phonate_trainer.cnn.layers import array, export_layer, lagged
-from phonate_trainer.graph import Graph
 from phonate_trainer.models.base import Scores
-from phonate_trainer.recipe import CnnSettings
+from phonate_trainer.models.graph import Graph
+from phonate_trainer.recipes.recipe import CnnSettings
 
 
 class SpeechDecoder(nn.Module):

@@ -8,12 +8,12 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from phonate.plan import Pool
 from phonate.signals import FRAMES_PER_SECOND, frame_end
-from phonate_trainer.front_end import FrontEnd, design
-from phonate_trainer.recipe import BandSettings
-from phonate_trainer.study import ChannelChoice, Study
-from phonate_trainer.timeline import Frames, Mask, Timeline
+from phonate.stages.plan import Pool
+from phonate_trainer.dataset.study import ChannelChoice, Study
+from phonate_trainer.dataset.timeline import Frames, Mask, Timeline
+from phonate_trainer.features.front_end import FrontEnd, design
+from phonate_trainer.recipes.recipe import BandSettings
 
 LOWEST_HZ = 0.5
 SAMPLES_A_CYCLE = 2.6

@@ -13,13 +13,13 @@ from phonate_trainer.cnn.descent import descend
 from phonate_trainer.cnn.envelopes import Envelopes
 from phonate_trainer.cnn.heads import LabelHead, WordHead
 from phonate_trainer.cnn.network import Cnn
-from phonate_trainer.cnn.speech import decode, fit_speech
+from phonate_trainer.cnn.speech_targets import timeline_targets
+from phonate_trainer.cnn.stage_one import decode, fit_speech
 from phonate_trainer.cnn.tape import Tape, waveform_front_end
-from phonate_trainer.front_end import FrontEnd, window_frames
+from phonate_trainer.dataset.study import Study
+from phonate_trainer.dataset.timeline import Frames, Mask
+from phonate_trainer.features.front_end import FrontEnd, window_frames
 from phonate_trainer.models.base import Examples
-from phonate_trainer.speech import timeline_targets
-from phonate_trainer.study import Study
-from phonate_trainer.timeline import Frames, Mask
 
 __all__ = ["fit_network", "waveform_front_end"]
 

@@ -25,9 +25,9 @@ if TYPE_CHECKING:
 @reader_options
 def convert(path: Path, output: Path, overwrite: bool, reading: ReadOptions) -> None:
     """Write a recording, with its labels, gaps and audio, as BDF+."""
-    from phonate.edf import write_bdf
-    from phonate.recorder import check_free
-    from phonate.sidecars import sidecar_path
+    from phonate.recordings.edf import write_bdf
+    from phonate.recordings.growing_bdf import check_free
+    from phonate.recordings.sidecars import sidecar_path
     from phonate_trainer.readers import read_recordings
 
     if output.exists() and path.exists() and output.samefile(path):

@@ -20,10 +20,10 @@ def demo(duration: float) -> None:
     The person also hears speech. Beside the live, gated decoder stands what a plain one makes of
     the same signal, to show the words that the gate holds back.
     """
-    from phonate.model_file import save_model
+    from phonate.model.model_file import save_model
     from phonate_sim.bench import run_bench
     from phonate_sim.bench_report import as_text
-    from phonate_trainer.demo import Commentary, plain_events, session, train_both
+    from phonate_trainer.commands.demo_steps import Commentary, plain_events, session, train_both
 
     def step(text: str) -> None:
         note(f"\n{text}", style="bold")

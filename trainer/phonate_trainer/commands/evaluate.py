@@ -73,11 +73,11 @@ def evaluate(
     wav: Path | None,
 ) -> None:
     """Score a recipe on held-out trials, and on held-out time as a stream."""
+    from phonate_trainer.dataset.timeline import Timeline
     from phonate_trainer.evaluation import evaluate as scoring
     from phonate_trainer.evaluation.folds import RestSource, workers
     from phonate_trainer.readers import read_recordings
     from phonate_trainer.readers.channels import align
-    from phonate_trainer.timeline import Timeline
 
     if calibrate and (reference or not test):
         raise click.UsageError("--calibrate goes with --test, and not with --reference.")

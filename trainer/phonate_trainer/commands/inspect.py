@@ -14,8 +14,8 @@ from phonate.console import note, printable, stdout
 from phonate_trainer.commands.reading import reader_options
 
 if TYPE_CHECKING:
-    from phonate.quality import Quality
-    from phonate.recording import Recording
+    from phonate.recordings.channel_quality import Quality
+    from phonate.recordings.recording import Recording
     from phonate_trainer.readers import ReadOptions
 
 LISTED_LABELS = 30
@@ -30,7 +30,7 @@ LISTED_LABELS = 30
 @reader_options
 def inspect(path: Path, as_json: bool, plot: Path | None, reading: ReadOptions) -> None:
     """Show a recording's rate, length, labels, gaps, mains and channel quality."""
-    from phonate.quality import Survey, assess
+    from phonate.recordings.channel_quality import Survey, assess
     from phonate_trainer.readers import read_recordings
 
     if plot:
@@ -47,7 +47,7 @@ def inspect(path: Path, as_json: bool, plot: Path | None, reading: ReadOptions) 
     else:
         _show(recording.name, facts)
     if plot:
-        from phonate_trainer.overview import draw_overview
+        from phonate_trainer.dataset.overview import draw_overview
 
         draw_overview(recording, quality, plot)
         note(f"Drew {plot}.")

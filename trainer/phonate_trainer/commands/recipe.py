@@ -7,7 +7,7 @@ from phonate.console import print_rows
 @click.argument("name", required=False)
 def recipe(name: str | None) -> None:
     """List the built-in recipes, or print one to edit."""
-    from phonate_trainer.recipe_file import BUILT_IN, load_recipe, recipe_text
+    from phonate_trainer.recipes.recipe_file import BUILT_IN, load_recipe, recipe_text
 
     if name:
         click.echo(recipe_text(name), nl=False)

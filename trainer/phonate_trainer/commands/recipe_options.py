@@ -12,9 +12,9 @@ from phonate.console import note, warn
 from phonate_trainer.commands.reading import reader_options
 
 if TYPE_CHECKING:
-    from phonate.recording import Recording
-    from phonate_trainer.recipe import Recipe
-    from phonate_trainer.study import ChannelChoice, Study
+    from phonate.recordings.recording import Recording
+    from phonate_trainer.dataset.study import ChannelChoice, Study
+    from phonate_trainer.recipes.recipe import Recipe
 
 
 @dataclass(frozen=True)
@@ -24,13 +24,13 @@ class RecipeChoice:
     changes: dict[str, Any]
 
     def load(self) -> "Recipe":
-        from phonate_trainer.recipe_file import load_recipe
+        from phonate_trainer.recipes.recipe_file import load_recipe
 
         return load_recipe(self.name, self.changes, self.variant)
 
     def study(self, recordings: Sequence["Recording"], quiet: bool = False) -> "Study":
-        from phonate_trainer.study import Study
-        from phonate_trainer.trials import label_counts, resolve
+        from phonate_trainer.dataset.study import Study
+        from phonate_trainer.dataset.trials import label_counts, resolve
 
         recipe = self.load()
         # A recipe may name silent labels that a recording lacks; a user who typed one means it.
@@ -83,7 +83,7 @@ def recipe_options(command: Callable[..., None]) -> Callable[..., None]:
     def with_choice(
         recipe: str, variant: str | None, settings: tuple[str, ...], **values: Any
     ) -> None:
-        from phonate_trainer.recipe_file import parse_change
+        from phonate_trainer.recipes.recipe_file import parse_change
 
         changes = dict(map(parse_change, settings))
         for flag, (key, *_) in FLAGS.items():

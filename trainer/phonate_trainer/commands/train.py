@@ -7,10 +7,10 @@ from phonate.console import note, stderr, warn
 from phonate_trainer.commands.recipe_options import RecipeChoice, note_channels, recipe_options
 
 if TYPE_CHECKING:
-    from phonate.decision import Rule
-    from phonate.model import Model
+    from phonate.model.manifest import Model
+    from phonate.stages.decision import Rule
+    from phonate_trainer.dataset.study import Study
     from phonate_trainer.readers import ReadOptions
-    from phonate_trainer.study import Study
 
 
 @click.command()
@@ -23,7 +23,7 @@ def train(
 
     RECIPE is a built-in name (see `phonate recipe`) or a TOML file.
     """
-    from phonate.model_file import check_model_path, save_model
+    from phonate.model.model_file import check_model_path, save_model
     from phonate_trainer.readers import read_recordings
 
     check_model_path(output)
@@ -34,10 +34,10 @@ def train(
 
 def train_model(study: "Study") -> "Model":
     """Fit, set the rule and export, telling the user what was found on the way."""
+    from phonate_trainer.dataset.splits import whole
     from phonate_trainer.evaluation.evaluate import confounds
-    from phonate_trainer.export import to_model
-    from phonate_trainer.splits import whole
-    from phonate_trainer.training import fit
+    from phonate_trainer.fitting.export import to_model
+    from phonate_trainer.fitting.training import fit
 
     for message in confounds(study):
         warn(message)
@@ -58,8 +58,8 @@ def train_model(study: "Study") -> "Model":
 
 
 def _limited_rule(study: "Study") -> "Rule":
-    from phonate_trainer.false_limit import choose_rule
-    from phonate_trainer.splits import whole
+    from phonate_trainer.dataset.splits import whole
+    from phonate_trainer.evaluation.false_limit import choose_rule
 
     limit = study.recipe.decision.max_false_per_minute or 0.0
     choice = choose_rule(study, whole(study), limit, show=True)

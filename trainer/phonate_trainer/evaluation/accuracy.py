@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from phonate_trainer.study import Study
-from phonate_trainer.timeline import Mask
-from phonate_trainer.trials import REST, Labels
+from phonate_trainer.dataset.study import Study
+from phonate_trainer.dataset.timeline import Mask
+from phonate_trainer.dataset.trials import REST, Labels
 
 CONFIDENCE = 0.95
 

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from phonate_trainer.front_end import FrontEnd
-from phonate_trainer.study import Study
-from phonate_trainer.training import Trained
-from phonate_trainer.trials import REST
-from phonate_trainer.windows import Role
+from phonate_trainer.dataset.study import Study
+from phonate_trainer.dataset.trials import REST
+from phonate_trainer.dataset.windows import Role
+from phonate_trainer.features.front_end import FrontEnd
+from phonate_trainer.fitting.training import Trained
 
 ALPHA = 0.05
 

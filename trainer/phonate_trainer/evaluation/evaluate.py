@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from phonate.errors import RecipeError
+from phonate_trainer.dataset.splits import Split, make_splits, of_recordings
+from phonate_trainer.dataset.study import ChannelChoice, Study
+from phonate_trainer.dataset.trials import Labels
 from phonate_trainer.evaluation.accuracy import Accuracy, accuracy, balanced, scored_trials
 from phonate_trainer.evaluation.channels import Response, responses
+from phonate_trainer.evaluation.correlation import Correlations, DecodedSpeech, correlations
+from phonate_trainer.evaluation.false_limit import THRESHOLDS
 from phonate_trainer.evaluation.folds import FoldResult, RestSource, run_all, run_fold
-from phonate_trainer.evaluation.speech import Correlations, DecodedSpeech, correlations
-from phonate_trainer.false_limit import THRESHOLDS
+from phonate_trainer.evaluation.streaming import Outcome, judge
 from phonate_trainer.models import NETWORKS
-from phonate_trainer.splits import Split, make_splits, of_recordings
-from phonate_trainer.streaming import Outcome, judge
-from phonate_trainer.study import ChannelChoice, Study
-from phonate_trainer.trials import Labels
 
 STREAM_FOLDS = 5
 """Leaving one trial out leaves no time to stream, so the stream gets contiguous folds."""

@@ -8,23 +8,23 @@ from typing import Any, TypeVar
 import joblib
 import numpy as np
 
-from phonate.baseline import Calibration
 from phonate.console import progress
-from phonate.decision import Rule
 from phonate.errors import PhonateError, RecipeError
-from phonate.rest import calibrate_on
-from phonate_trainer.evaluation.speech import DecodedSpeech, decoded_speech
-from phonate_trainer.false_limit import choose_rule
+from phonate.live.rest import calibrate_on
+from phonate.stages.baseline import Calibration
+from phonate.stages.decision import Rule
+from phonate_trainer.dataset.splits import Split
+from phonate_trainer.dataset.study import Study
+from phonate_trainer.dataset.timeline import Timeline, covered
+from phonate_trainer.dataset.trials import REST, Labels
+from phonate_trainer.dataset.windows import Role
+from phonate_trainer.evaluation.correlation import DecodedSpeech, decoded_speech
+from phonate_trainer.evaluation.false_limit import choose_rule
+from phonate_trainer.evaluation.stateful import step_through
+from phonate_trainer.evaluation.streaming import Stream, stream
+from phonate_trainer.fitting.training import Trained, fit
 from phonate_trainer.models import NETWORKS
 from phonate_trainer.models.base import Scores
-from phonate_trainer.splits import Split
-from phonate_trainer.stateful import step_through
-from phonate_trainer.streaming import Stream, stream
-from phonate_trainer.study import Study
-from phonate_trainer.timeline import Timeline, covered
-from phonate_trainer.training import Trained, fit
-from phonate_trainer.trials import REST, Labels
-from phonate_trainer.windows import Role
 
 T = TypeVar("T")
 

@@ -2,7 +2,7 @@
 
 from phonate_trainer.evaluation.accuracy import Accuracy
 from phonate_trainer.evaluation.evaluate import Evaluation
-from phonate_trainer.streaming import Outcome
+from phonate_trainer.evaluation.streaming import Outcome
 
 
 def number(value: float | None, form: str) -> str:

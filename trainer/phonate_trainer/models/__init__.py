@@ -8,7 +8,7 @@ import numpy as np
 from phonate.console import suggest
 from phonate.errors import RecipeError
 from phonate_trainer.models.base import Classifier, Examples, Fit
-from phonate_trainer.recipe import ModelSettings
+from phonate_trainer.recipes.recipe import ModelSettings
 
 KINDS = {
     "svm": "phonate_trainer.models.svm",

@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from phonate.kernel import Features
-from phonate_trainer.graph import Graph
-from phonate_trainer.recipe import ModelSettings
+from phonate.stages.kernel import Features
+from phonate_trainer.models.graph import Graph
+from phonate_trainer.recipes.recipe import ModelSettings
 
 Scores = NDArray[np.floating]
 """Probabilities, shaped (examples, classes)."""

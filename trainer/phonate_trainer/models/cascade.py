@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phonate.kernel import Features
-from phonate_trainer.graph import Graph
+from phonate.stages.kernel import Features
 from phonate_trainer.models import fit_classifier
 from phonate_trainer.models.base import Classifier, Examples, Scores
-from phonate_trainer.recipe import ModelSettings
+from phonate_trainer.models.graph import Graph
+from phonate_trainer.recipes.recipe import ModelSettings
 
 GO_ON_OVER = 0.1
 """At or below this no word could pass a threshold, so the later stages are not run."""

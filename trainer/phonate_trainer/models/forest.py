@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from sklearn.ensemble import RandomForestClassifier
 
-from phonate.kernel import Features
-from phonate_trainer.graph import OPSETS, Graph
+from phonate.stages.kernel import Features
 from phonate_trainer.models.base import Examples, Scores
-from phonate_trainer.recipe import ModelSettings
+from phonate_trainer.models.graph import OPSETS, Graph
+from phonate_trainer.recipes.recipe import ModelSettings
 
 MOST_EXAMPLES = 20_000
 LEAST_LEAF = 3

@@ -8,10 +8,10 @@ from scipy.special import softmax
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
 
-from phonate.kernel import Features
-from phonate_trainer.graph import Graph
+from phonate.stages.kernel import Features
 from phonate_trainer.models.base import Examples, Scaler, Scores
-from phonate_trainer.recipe import ModelSettings
+from phonate_trainer.models.graph import Graph
+from phonate_trainer.recipes.recipe import ModelSettings
 
 VARIANCE_FLOOR = 0.5
 """Of a z-score. A component sees few examples, and would otherwise fit them too tightly."""

@@ -7,10 +7,10 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
-from phonate.kernel import Features
-from phonate_trainer.graph import Graph
+from phonate.stages.kernel import Features
 from phonate_trainer.models.base import Examples, Scaler, Scores, softmax_layer
-from phonate_trainer.recipe import ModelSettings
+from phonate_trainer.models.graph import Graph
+from phonate_trainer.recipes.recipe import ModelSettings
 
 STEPS = 600
 BATCH = 64

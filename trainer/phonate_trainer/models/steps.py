@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from phonate.kernel import Features
-from phonate_trainer.graph import Graph
+from phonate.stages.kernel import Features
 from phonate_trainer.models.base import Classifier, Examples, Scores
+from phonate_trainer.models.graph import Graph
 
 LEAST_WIENER_GAIN = 0.5
 RIDGE = 0.1

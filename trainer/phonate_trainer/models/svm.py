@@ -15,10 +15,10 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics.pairwise import linear_kernel, rbf_kernel
 from sklearn.svm import SVC
 
-from phonate.kernel import Features
-from phonate_trainer.graph import Graph
+from phonate.stages.kernel import Features
 from phonate_trainer.models.base import Examples, Scaler, Scores, softmax_layer
-from phonate_trainer.recipe import ModelSettings
+from phonate_trainer.models.graph import Graph
+from phonate_trainer.recipes.recipe import ModelSettings
 
 Floats = NDArray[np.float64]
 

@@ -11,8 +11,8 @@ from unicodedata import normalize
 
 from phonate.console import note, progress, warn
 from phonate.errors import RecordingError
-from phonate.recording import Recording
-from phonate.sidecars import sidecar_path
+from phonate.recordings.recording import Recording
+from phonate.recordings.sidecars import sidecar_path
 from phonate_trainer.readers.channels import align, check_amplitudes, with_table, with_unit
 from phonate_trainer.readers.events import read_events
 from phonate_trainer.readers.options import ReadOptions

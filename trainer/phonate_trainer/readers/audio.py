@@ -11,7 +11,7 @@ from scipy.io import wavfile
 
 from phonate.console import warn
 from phonate.errors import RecordingError
-from phonate.recording import ArrayTrack
+from phonate.recordings.recording import ArrayTrack
 
 
 def read_audio(path: Path, offset_s: float, duration_s: float) -> ArrayTrack:

@@ -7,8 +7,8 @@ from fractions import Fraction
 import numpy as np
 
 from phonate.errors import RecordingError
-from phonate.recording import Recording
-from phonate.roles import trigger_annotations
+from phonate.recordings.recording import Recording
+from phonate.recordings.roles import trigger_annotations
 from phonate.signals import Channel
 from phonate.sources.cyton import microvolts_per_count
 from phonate_trainer.readers.clock import by_counter, spaced, with_pauses

@@ -9,10 +9,10 @@ import numpy as np
 
 from phonate.console import warn
 from phonate.errors import RecordingError
-from phonate.recording import Recording, Samples
-from phonate.sidecars import channel_rows, read_channel_table
+from phonate.recordings.recording import Recording, Samples
+from phonate.recordings.sidecars import channel_rows, read_channel_table
+from phonate.recordings.units import PREFIXES
 from phonate.signals import Counts
-from phonate.units import PREFIXES
 from phonate_trainer.readers.options import scaled_unit
 
 NOT_SIGNAL = {

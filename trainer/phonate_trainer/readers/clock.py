@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phonate.errors import RecordingError
-from phonate.recording import Annotation, Gap, Recording, Samples, merge_gaps
+from phonate.recordings.recording import Annotation, Gap, Recording, Samples, merge_gaps
 from phonate.signals import Counts
 from phonate_trainer.readers.options import exact_rate
 

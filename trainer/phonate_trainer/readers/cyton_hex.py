@@ -8,7 +8,7 @@ import numpy as np
 
 from phonate.console import warn
 from phonate.errors import RecordingError
-from phonate.recording import Recording
+from phonate.recordings.recording import Recording
 from phonate.signals import Channel, Layout
 from phonate.sources.cyton import microvolts_per_count
 from phonate_trainer.readers.clock import by_counter, spaced

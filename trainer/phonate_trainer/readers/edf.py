@@ -3,10 +3,10 @@
 from pathlib import Path
 from statistics import mode
 
-from phonate.edf import read_edf
-from phonate.edf.header import Header
-from phonate.recording import Recording
-from phonate.units import parse_unit
+from phonate.recordings.edf import read_edf
+from phonate.recordings.edf.header import Header
+from phonate.recordings.recording import Recording
+from phonate.recordings.units import parse_unit
 from phonate_trainer.readers.options import ReadOptions
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from phonate.console import suggest, warn
 from phonate.errors import RecordingError
-from phonate.recording import Annotation, Recording
-from phonate.table import HEAD_LINES, NUMBER, Table
+from phonate.recordings.recording import Annotation, Recording
+from phonate.recordings.table import HEAD_LINES, NUMBER, Table
 from phonate_trainer.readers.options import ReadOptions
 
 LABEL_COLUMNS = (

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from phonate.console import suggest
 from phonate.errors import PhonateError, RecordingError
-from phonate.recording import Recording
+from phonate.recordings.recording import Recording
 from phonate_trainer.readers.options import ReadOptions
 
 Reader = Callable[[Path, ReadOptions], tuple[Recording, str]]

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from neo.rawio import MicromedRawIO
 
-from phonate.recording import Annotation, Recording
-from phonate.roles import Role, role_of
+from phonate.recordings.recording import Annotation, Recording
+from phonate.recordings.roles import Role, role_of
+from phonate.recordings.units import parse_unit
 from phonate.signals import Channel
-from phonate.units import parse_unit
 from phonate_trainer.readers.clock import spaced
 from phonate_trainer.readers.library import through_library
 from phonate_trainer.readers.options import ReadOptions, exact_rate

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phonate.console import warn
-from phonate.edf.header import decode_text
 from phonate.errors import RecordingError
-from phonate.recording import Annotation, Recording
-from phonate.roles import Role, role_of
-from phonate.units import parse_unit
+from phonate.recordings.edf.header import decode_text
+from phonate.recordings.recording import Annotation, Recording
+from phonate.recordings.roles import Role, role_of
+from phonate.recordings.units import parse_unit
 from phonate_trainer.readers.audio import placed
 from phonate_trainer.readers.clock import Positions, even_clock, label_runs, spaced
 from phonate_trainer.readers.events import LABEL_COLUMNS

@@ -7,7 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from phonate.errors import RecordingError
-from phonate.units import parse_unit
+from phonate.recordings.units import parse_unit
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phonate.console import warn
-from phonate.edf.signals import distinct
 from phonate.errors import RecordingError
-from phonate.recording import Gap, Recording, merge_gaps
+from phonate.recordings.edf.signals import distinct
+from phonate.recordings.recording import Gap, Recording, merge_gaps
 from phonate.signals import RAILS_24_BIT, Channel, Counts, Layout
 from phonate_trainer.readers.options import scaled_unit
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from phonate.console import warn
 from phonate.errors import RecordingError
-from phonate.table import HEAD_LINES, MISSING, NUMBER, Row, Table
+from phonate.recordings.table import HEAD_LINES, MISSING, NUMBER, Row, Table
 
 LIMIT_BYTES = 1 << 30
 LIMIT_VALUES = 100_000_000

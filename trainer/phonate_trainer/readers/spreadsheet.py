@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from phonate.console import suggest, warn
 from phonate.errors import RecordingError
-from phonate.recording import ArrayTrack, Recording
-from phonate.roles import Role, role_of
-from phonate.table import NUMBER
-from phonate.units import parse_unit
+from phonate.recordings.recording import ArrayTrack, Recording
+from phonate.recordings.roles import Role, role_of
+from phonate.recordings.table import NUMBER
+from phonate.recordings.units import parse_unit
 from phonate_trainer.readers.clock import Positions, even_clock, label_runs, spaced, with_pauses
 from phonate_trainer.readers.events import LABEL_COLUMNS
 from phonate_trainer.readers.options import ReadOptions

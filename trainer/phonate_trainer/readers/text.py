@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from phonate.recording import Recording
+from phonate.recordings.recording import Recording
 from phonate_trainer.readers import board_text, cyton_hex, spreadsheet
 from phonate_trainer.readers.options import ReadOptions
 from phonate_trainer.readers.sheet import Sheet

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phonate.console import warn
-from phonate.edf.annotations import GAP
-from phonate.recording import Annotation, ArrayTrack, Gap, Recording, merge_gaps
-from phonate.roles import Role, role_of, trigger_annotations
-from phonate.units import parse_unit
+from phonate.recordings.edf.annotations import GAP
+from phonate.recordings.recording import Annotation, ArrayTrack, Gap, Recording, merge_gaps
+from phonate.recordings.roles import Role, role_of, trigger_annotations
+from phonate.recordings.units import parse_unit
 from phonate_trainer.readers.library import through_library
 from phonate_trainer.readers.options import ReadOptions, exact_rate
 from phonate_trainer.readers.quantise import channel_in, quantise

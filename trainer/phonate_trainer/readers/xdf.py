@@ -12,9 +12,9 @@ import pyxdf
 from numpy.typing import NDArray
 
 from phonate.console import warn
-from phonate.recording import Annotation, ArrayTrack, Recording
-from phonate.roles import Role, role_of, trigger_annotations
-from phonate.units import parse_unit
+from phonate.recordings.recording import Annotation, ArrayTrack, Recording
+from phonate.recordings.roles import Role, role_of, trigger_annotations
+from phonate.recordings.units import parse_unit
 from phonate_trainer.readers.clock import spaced
 from phonate_trainer.readers.library import choose_stream, through_library
 from phonate_trainer.readers.options import ReadOptions, exact_rate

@@ -8,13 +8,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from phonate.signals import FRAMES_PER_SECOND
+from phonate_trainer.dataset.study import Study
 from phonate_trainer.evaluation import summary
+from phonate_trainer.evaluation.correlation import DecodedSpeech
 from phonate_trainer.evaluation.evaluate import Evaluation
-from phonate_trainer.evaluation.speech import DecodedSpeech
+from phonate_trainer.fitting.training import Trained
 from phonate_trainer.report import plots
 from phonate_trainer.report.markup import figure, section, table
-from phonate_trainer.study import Study
-from phonate_trainer.training import Trained
 
 if TYPE_CHECKING:
     from phonate_trainer.cnn.patterns import Patterns

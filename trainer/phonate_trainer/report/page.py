@@ -9,17 +9,17 @@ import numpy as np
 
 from phonate.atomic import replacing
 from phonate.signals import FRAMES_PER_SECOND
+from phonate_trainer.dataset.splits import whole
+from phonate_trainer.dataset.study import Study
 from phonate_trainer.evaluation import summary
 from phonate_trainer.evaluation.accuracy import Accuracy
 from phonate_trainer.evaluation.channels import band_names, haufe_patterns
 from phonate_trainer.evaluation.evaluate import Evaluation, confounds
+from phonate_trainer.fitting.training import Trained, fit
 from phonate_trainer.models import NETWORKS
 from phonate_trainer.report import plots
 from phonate_trainer.report.markup import confusion, figure, section, table, warning
 from phonate_trainer.report.network import branches_section, speech_section
-from phonate_trainer.splits import whole
-from phonate_trainer.study import Study
-from phonate_trainer.training import Trained, fit
 
 
 def write_report(path: Path, evaluation: Evaluation, variants: dict[str, Accuracy]) -> None:

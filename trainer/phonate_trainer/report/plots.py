@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phonate.console import printable
+from phonate_trainer.dataset.study import Study
 from phonate_trainer.evaluation.accuracy import Accuracy
 from phonate_trainer.evaluation.evaluate import Evaluation
-from phonate_trainer.filters import response, to_sections
-from phonate_trainer.front_end import FrontEnd
-from phonate_trainer.study import Study
+from phonate_trainer.features.filters import response, to_sections
+from phonate_trainer.features.front_end import FrontEnd
 
 BLUE, RED, GREY = "#175ca8", "#c0392b", "#6b7480"
 MOST_TICKS = 64

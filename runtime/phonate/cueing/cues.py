@@ -1,0 +1,82 @@
+"""The order and timing of cues, on the sample clock and without I/O."""
+
+import random
+from collections import Counter, deque
+from dataclasses import dataclass
+
+from phonate.errors import PhonateError
+from phonate.recordings.growing_bdf import LABEL_CHARACTERS
+from phonate.recordings.recording import Annotation
+
+REST = "rest"
+TAIL_S = 0.5
+"""Speech outlasts its cue, so this much of each pause, or a quarter if less, gets no label."""
+SPOILING_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class CueSettings:
+    cues: tuple[str, ...] = ()
+    trials: int = 20
+    cue_s: float = 1.5
+    rest_s: float = 2.0
+    """Each pause is up to half as long again, so that no rhythm gives the cues away."""
+    seed: int | None = None
+
+    def __post_init__(self) -> None:
+        for cue in self.cues:
+            if (
+                not 0 < len(cue) <= LABEL_CHARACTERS
+                or not cue.replace("\u200c", "").replace("\u200d", "").isprintable()
+            ):
+                raise PhonateError(
+                    f"{cue[:40]!r} cannot be a cue. Give words of 1 to {LABEL_CHARACTERS} "
+                    "printable characters, as in --cues yes,no."
+                )
+            if self.cues.count(cue) > 1:
+                raise PhonateError(f"The cue '{cue}' is given twice. Give it once.")
+
+
+class CueSchedule:
+    """Rest, cue, rest, ..., rest. A cue whose signal was lost gets no label, and comes again."""
+
+    def __init__(self, settings: CueSettings) -> None:
+        self._settings = settings
+        self._random = random.Random(settings.seed)
+        self._waiting: deque[str] = deque()
+        # Shuffled two rounds at a time, so that a session that is cut short is balanced too.
+        for done in range(0, settings.trials, 2):
+            block = list(settings.cues) * min(2, settings.trials - done)
+            self._waiting += self._random.sample(block, len(block))
+        self.total = len(self._waiting)
+        self.done: Counter[str] = Counter()
+        self.finished = False
+        self._begin(None, 0.0)
+
+    def lose(self, seconds: float) -> None:
+        """This much signal was lost, or came too late for the screen to be in step with it."""
+        self._lost_s += seconds
+
+    def advance(self, now_s: float) -> Annotation | None:
+        """Move on if it is time, and return the label of the stretch that this ends."""
+        if now_s < self._until_s or self.finished:
+            return None
+        cue, start_s = self.cue, self._since_s
+        sound = self._lost_s <= SPOILING_SHARE * (self._until_s - start_s)
+        if cue is None:
+            start_s += min(TAIL_S, self._settings.rest_s / 4)
+            self.finished = not self._waiting
+            self._begin(self._waiting.popleft() if self._waiting else None, now_s)
+        else:
+            self._begin(None, now_s)
+            if sound:
+                self.done[cue] += 1
+            else:
+                self._waiting.append(cue)
+        return Annotation(start_s, now_s - start_s, cue or REST) if sound else None
+
+    def _begin(self, cue: str | None, now_s: float) -> None:
+        self.cue = cue
+        self._since_s, self._lost_s = now_s, 0.0
+        rest_s = self._settings.rest_s * self._random.uniform(1, 1.5)
+        self._until_s = now_s + (self._settings.cue_s if cue else rest_s)

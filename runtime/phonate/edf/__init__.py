@@ -1,6 +1,0 @@
-"""EDF+ and BDF+, read and written in blocks."""
-
-from phonate.edf.reader import read_edf
-from phonate.edf.writer import write_bdf
-
-__all__ = ["read_edf", "write_bdf"]

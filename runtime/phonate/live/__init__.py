@@ -1,0 +1,1 @@
+"""The live loop, with its timing and warnings. May import all but `cueing` and `commands`."""

@@ -1,0 +1,74 @@
+"""Measures a short rest, and calibrates a model by it."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phonate.errors import PhonateError
+from phonate.model.manifest import Model
+from phonate.recordings.recording import Gap
+from phonate.signals import FRAMES_PER_SECOND
+from phonate.sources import Source
+from phonate.stages.baseline import Baseline, Calibration, positive, vector
+from phonate.stages.decision import frames_of
+from phonate.stages.kernel import Features, Kernel
+from phonate.stages.plan import Plan
+
+MOST_VALUES = 20_000_000
+MARGIN_S = 0.3
+"""Around an annotated word, for activity that leads or trails it."""
+LEAST_WINDOWS = 4
+PRIOR_WINDOWS = 100
+"""A log feature's spread, measured on this many independent windows, is trusted half way."""
+
+
+def calibrate_on(
+    rest: Features, frames: NDArray[np.int64], baseline: Baseline, plan: Plan
+) -> Calibration:
+    """Map the features of these frames of rest onto the baseline.
+
+    A change of amplifier or electrode gain shifts a log feature and scales any other. So the
+    spread of a log feature is corrected only as far as the rest is long enough to measure it.
+    """
+    trust, seconds = np.empty(rest.shape[1]), len(frames) / FRAMES_PER_SECOND
+    for _, pool, span in plan.pool_spans():
+        windows = len(np.unique(frames // pool.length))
+        if windows < LEAST_WINDOWS:
+            raise PhonateError(
+                f"There is too little valid rest to calibrate on: {seconds:g} s, after filters "
+                "settle and without gaps or clipping. Give 30 s of rest or more."
+            )
+        trust[span] = windows / (windows + (PRIOR_WINDOWS if pool.log else 1))
+    gain = (np.array(baseline.std) / positive(rest.std(axis=0))) ** trust
+    return Calibration(vector(gain), vector(baseline.mean - gain * rest.mean(axis=0, dtype=float)))
+
+
+def measure_rest(
+    model: Model, source: Source, duration_s: float
+) -> tuple[Features, NDArray[np.int64]]:
+    """The features of valid frames of rest, and those frames' indices."""
+    manifest, wanted = model.manifest, round(duration_s * FRAMES_PER_SECOND)
+    kernel = Kernel(manifest.plan, source.layout, model.columns_in(source.layout))
+    resting = np.zeros(wanted, bool)
+    resting[:: wanted * len(kernel.features) // MOST_VALUES + 1] = True
+    for cue in source.annotations:
+        if cue.label in manifest.labels and cue.label not in manifest.silent[:1]:
+            first, last = (
+                max(round(time_s * FRAMES_PER_SECOND), 0)
+                for time_s in (cue.onset_s - MARGIN_S, cue.onset_s + cue.duration_s + MARGIN_S)
+            )
+            resting[first : last + frames_of(manifest.window_ms)] = False
+
+    rest, frames = [np.empty((0, len(kernel.features)), np.float32)], [np.empty(0, np.int64)]
+    for item in filter(None, source):
+        first = kernel.counters.frames
+        if first >= wanted:
+            break
+        if isinstance(item, Gap):
+            kernel.skip(item.samples)
+            continue
+        features, quiet = kernel.run(item.counts)
+        keep = resting[first : first + len(quiet)]
+        if len(rows := np.flatnonzero(keep & (quiet[: len(keep)] >= manifest.warmup_frames))):
+            rest.append(features[rows])
+            frames.append(first + rows)
+    return np.concatenate(rest), np.concatenate(frames)

@@ -1,0 +1,98 @@
+"""What a model holds, and how it fits a source. model_file.py reads and writes it."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Annotated
+
+from phonate.errors import ModelError
+from phonate.schema import Between
+from phonate.signals import Channel, Layout
+from phonate.stages.baseline import Baseline, Calibration
+from phonate.stages.decision import Rule
+from phonate.stages.plan import Plan
+
+Positive = Annotated[int, Between(1, 2**32 - 1)]
+
+FORMAT = 2
+"""Format 1 lacks some keys, whose defaults are what it did."""
+
+RATE_TOLERANCE = 1e-3
+"""Within this, as between 999.412 and 1000 Hz, a 60 Hz notch moves by under 0.06 Hz."""
+
+
+@dataclass(frozen=True)
+class Manifest:
+    rate: tuple[Positive, Positive]
+    """Samples per second, as numerator and denominator."""
+    channels: tuple[Channel, ...]
+    """All the training recording's, in its order, whether the plan uses them or not."""
+    plan: Plan
+    labels: tuple[str, ...]
+    silent: tuple[str, ...]
+    """The labels that raise no event."""
+    rule: Rule
+    warmup_frames: Annotated[int, Between(0, 20_000)]
+    """After a start, gap or saturation: until the filters settle and the windows refill."""
+    group_delay_ms: float
+    window_ms: float
+    baseline: Baseline
+    calibration: Calibration | None = None
+    provenance: dict = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Model:
+    manifest: Manifest
+    graph: bytes
+    format: int = FORMAT
+    """Of the file that it was read from."""
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(Fraction(*self.manifest.rate), self.manifest.channels)
+
+    @property
+    def algorithmic_delay_ms(self) -> float:
+        """From a change in the body until a window full of it has been held long enough."""
+        manifest, rule = self.manifest, self.manifest.rule
+        return manifest.group_delay_ms + manifest.window_ms + rule.smooth_ms + rule.hold_ms
+
+    def columns_in(self, source: Layout) -> list[int]:
+        """Where `source` has each of the plan's inputs, or a refusal if it does not fit."""
+        own = self.layout
+        if abs(source.rate_hz / own.rate_hz - 1) > RATE_TOLERANCE:
+            raise ModelError(
+                f"The model was trained at {float(own.rate_hz):g} Hz, but the source runs at "
+                f"{float(source.rate_hz):g} Hz. Train on a recording from this source."
+            )
+        used = [entry.channel for entry in self.manifest.plan.inputs]
+        if source.named:
+            columns = _by_name([own.names[index] for index in used], source.names)
+        elif len(source.channels) == len(own.channels):
+            columns = used
+        else:
+            raise ModelError(
+                f"The model was trained on {len(own.channels)} channels, but the source has "
+                f"{len(source.channels)} and no names to match them by. Train on a recording "
+                "from this source."
+            )
+        for index, column in zip(used, columns, strict=True):
+            expected, found = own.channels[index], source.channels[column]
+            if expected.unit != found.unit:
+                raise ModelError(
+                    f"The model takes channel {expected.name} in {expected.unit}, but the source "
+                    f"gives {found.unit}. Train on a recording from this source."
+                )
+        return columns
+
+
+def _by_name(wanted: list[str], offered: tuple[str, ...]) -> list[int]:
+    """An exact match wins; failing that, letter case is ignored."""
+    places = {name.casefold(): i for i, name in enumerate(offered)}
+    places |= {name: i for i, name in enumerate(offered)}
+    if missing := [name for name in wanted if not {name, name.casefold()} & places.keys()]:
+        raise ModelError(
+            f"The source lacks {len(missing)} of the model's channels ({', '.join(missing[:8])}); "
+            f"its own begin {', '.join(offered[:8])}. Train on a recording from this source."
+        )
+    return [places[name if name in places else name.casefold()] for name in wanted]

@@ -1,0 +1,172 @@
+"""Which channels are fit to use, and which mains frequency hums in them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phonate.errors import RecordingError
+from phonate.recordings.recording import Recording
+from phonate.signals import Layout
+
+Status = Literal["ok", "railed", "flat", "noisy", "bad"]
+"""The last is for a channel that its recording's channel table marks so."""
+
+MAINS_HZ = (50, 60)
+RAILED_SHARE = 0.05
+QUIET_PERCENTILE = 20
+"""Noise is judged in a channel's quiet seconds, so that muscle bursts and blinks do not count."""
+NOISY_RATIO = 8.0
+NOISY_RATIO_AMONG_FEW = 20.0
+FLAT_RATIO = 100.0
+HUM_RATIO = 2.0
+BLOCK_VALUES = 1 << 19
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Statistics of each whole second, shaped (seconds, channels), in the channels' units."""
+
+    layout: Layout
+    whole: NDArray[np.bool_]
+    """Shaped (seconds,): false where a gap touches the second."""
+    clipped: NDArray[np.float32]
+    """The share of samples at a rail."""
+    std: NDArray[np.float32]
+    floor: NDArray[np.float32]
+    """The spectrum's median amplitude away from mains: offset, drift and hum do not reach it."""
+    hum: NDArray[np.float32]
+    """Shaped (seconds, channels, 2): amplitude at 50 and 60 Hz, over that just beside them."""
+    marked_bad: frozenset[str] = frozenset()
+
+    @property
+    def seconds(self) -> int:
+        return len(self.whole)
+
+    @classmethod
+    def of(cls, recording: Recording) -> "Survey":
+        """A recording shorter than a second counts as one second."""
+        layout, length = recording.layout, len(recording.counts)
+        rate, channels = max(layout.rate_hz, Fraction(1)), len(layout.channels)
+        window = min(int(rate), length)
+        seconds = max(int(length / rate), 1)
+        starts = np.array([int(second * rate) for second in range(seconds)])
+        whole = np.ones(seconds, bool)
+        for gap in recording.gaps:
+            first, last = np.searchsorted(starts, [gap.start - window + 1, gap.start + gap.samples])
+            whole[first:last] = False
+
+        probes = _probes(float(rate), window)
+        low, high = np.array([channel.rails for channel in layout.channels]).T.astype(np.int32)
+        clipped, std, floor = np.zeros((3, seconds, channels), np.float32)
+        hum = np.zeros((seconds, channels, len(MAINS_HZ)), np.float32)
+        step = BLOCK_VALUES // (window * channels) + 1
+        for at in (slice(first, first + step) for first in range(0, seconds, step)):
+            block = recording.counts[starts[at][0] : starts[at][-1] + window]
+            counts = block[(starts[at] - starts[at][0])[:, None] + np.arange(window)]
+            if block.min() <= low.max() or block.max() >= high.min():
+                clipped[at] = np.count_nonzero((counts <= low) | (counts >= high), axis=1) / window
+            # The offset goes while these are integers, or float32 would lose the signal under it.
+            values = (counts - counts[:, :1]).astype(np.float32)
+            values -= values.mean(axis=1, keepdims=True)
+            std[at] = np.sqrt(np.einsum("stc,stc->sc", values, values) / window)
+            amplitude = np.hypot(*np.split(probes @ values, 2, axis=1))
+            hum[at] = (amplitude[:, 0:2] / (amplitude[:, 2:4] + 1e-9)).transpose(0, 2, 1)
+            floor[at] = np.median(amplitude[:, 4:], axis=1)
+        scales = layout.scales.astype(np.float32)
+        rows = recording.channel_table.items()
+        bad = frozenset(name for name, row in rows if row.get("status", "").lower() == "bad")
+        return cls(layout, whole, clipped, std * scales, floor * scales, hum, bad)
+
+
+@dataclass(frozen=True)
+class ChannelQuality:
+    name: str
+    status: Status
+    std: float
+    """In the channel's unit, over a typical second."""
+
+
+@dataclass(frozen=True)
+class Quality:
+    channels: tuple[ChannelQuality, ...]
+    mains_hz: int | None
+
+    @property
+    def usable(self) -> tuple[int, ...]:
+        return tuple(i for i, channel in enumerate(self.channels) if channel.status == "ok")
+
+
+def assess(surveys: Sequence[Survey], masks: Sequence[NDArray[np.bool_]] | None = None) -> Quality:
+    """Judge recordings of one layout together, by the seconds that `masks` keep, or by all.
+
+    A mask may have one more entry, for the part of a second that ends its recording.
+    """
+    layout = surveys[0].layout
+    masks = [survey.whole for survey in surveys] if masks is None else masks
+    masks = [mask[: survey.seconds] for survey, mask in zip(surveys, masks, strict=True)]
+    kept = [mask & survey.whole for survey, mask in zip(surveys, masks, strict=True)]
+    if not any(map(np.any, kept)):
+        kept = list(masks)  # A rough verdict on a lossy link is better than none.
+    if not any(map(np.any, kept)):
+        raise RecordingError("There is no whole second to judge the channels by. Record more.")
+    clipped, std, floor, hum = (
+        np.concatenate([getattr(s, name)[keep] for s, keep in zip(surveys, kept, strict=True)])
+        for name in ("clipped", "std", "floor", "hum")
+    )
+
+    typical = np.median(std, axis=0)
+    status = np.full(len(typical), "ok", dtype=object)
+    # One count of dither is still flat; a channel that is silent between bursts is not.
+    count = np.min([survey.layout.scales for survey in surveys], axis=0)
+    status[np.percentile(std, 90, axis=0) <= 0.51 * count] = "flat"
+    status[[any(name in s.marked_bad for s in surveys) for name in layout.names]] = "bad"
+    status[clipped.mean(axis=0) > RAILED_SHARE] = "railed"
+    quiet, busy = np.percentile(floor, [QUIET_PERCENTILE, 90], axis=0)
+    units = np.array([channel.unit for channel in layout.channels])
+    for unit in set(units):
+        peers = np.flatnonzero((units == unit) & (status == "ok"))
+        if len(peers) > 2:
+            status[peers[busy[peers] * FLAT_RATIO < np.median(quiet[peers])]] = "flat"
+        status[peers[_noisy(quiet[peers])]] = "noisy"
+
+    live = np.isin(status, ["ok", "noisy"])
+    verdicts = map(ChannelQuality, layout.names, status, typical.tolist())
+    return Quality(tuple(verdicts), _mains_hz(hum[:, live], float(layout.rate_hz)))
+
+
+def _probes(rate_hz: float, window: int) -> NDArray[np.float32]:
+    """Windowed cosines, then sines: at 50 and 60 Hz, just below each, and across the band."""
+    band = np.linspace(min(8, rate_hz / 10), min(200, 0.4 * rate_hz), 24)
+    clear = np.all([np.abs((band + 4) % mains - 4) >= 4 for mains in MAINS_HZ], axis=0)
+    frequencies = [
+        *MAINS_HZ,
+        *(mains - 5 for mains in MAINS_HZ),
+        *(band[clear] if clear.any() else band),
+    ]
+    phase = 2 * np.pi * np.outer(frequencies, np.arange(window) / rate_hz)
+    # Hann squared: its leakage falls fast enough for millivolts of hum beside microvolts of signal.
+    taper = np.hanning(window + 2)[1:-1] ** 2
+    return (np.vstack([np.cos(phase), np.sin(phase)]) * taper / taper.sum()).astype(np.float32)
+
+
+def _noisy(quiet: NDArray[np.float64]) -> NDArray[np.bool_]:
+    if len(quiet) < 2:
+        return np.zeros(len(quiet), bool)
+    usual = np.sort(quiet)[(len(quiet) - 1) // 2]
+    return (usual > 0) & (
+        quiet > usual * (NOISY_RATIO if len(quiet) > 4 else NOISY_RATIO_AMONG_FEW)
+    )
+
+
+def _mains_hz(hum: NDArray[np.float32], rate_hz: float) -> int | None:
+    if not hum.size:
+        return None
+    # Hum often reaches only some channels; few seconds give a ratio that chance can lift.
+    strength = np.percentile(np.median(hum, axis=0), 75, axis=0)
+    strength[[2 * mains >= rate_hz for mains in MAINS_HZ]] = 0
+    clear = strength.max() > HUM_RATIO + 8 / len(hum)
+    return MAINS_HZ[strength.argmax()] if clear else None

@@ -1,0 +1,140 @@
+"""Delimited text as spreadsheets and people write it."""
+
+import csv
+import math
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from pathlib import Path
+from unicodedata import normalize
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phonate.errors import RecordingError
+from phonate.recordings.text import read_lines
+
+TABLE_LIMIT_BYTES = 32 << 20
+MISSING = {"", "n/a", "na", "nan", "null", "none", "#n/a"}
+HEAD_LINES = 200
+NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+
+Row = tuple[int, list[str]]
+"""A line number, and that line's cells."""
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    delimiter: str
+    rows: Iterator[Row]
+    """Read as they are asked for; blank rows are skipped and cells are trimmed."""
+    _marks: dict[str, str] = field(default_factory=dict)
+    """The first number seen with a point, and the first with a comma."""
+
+    @classmethod
+    def open(
+        cls, path: Path, encoding: str | None = None, limit_bytes: int = TABLE_LIMIT_BYTES
+    ) -> "Table":
+        cure = "Save it as UTF-8, or name the encoding, as in --encoding cp1252."
+        lines = read_lines(path, limit_bytes, RecordingError, encoding, cure)
+        head = list(islice(lines, HEAD_LINES))
+        delimiter = _delimiter(head)
+        return cls(path, delimiter, _rows(path, chain(head, lines), delimiter))
+
+    def header(self, wanted: Collection[str]) -> list[str] | None:
+        """Skip titles, up to the row with one of the `wanted` names; return it in lower case."""
+        for _, cells in islice(self.rows, HEAD_LINES):
+            names = [" ".join(cell.casefold().split()) for cell in cells]
+            if any(name in wanted for name in names):
+                if twice := [name for name, n in Counter(names).items() if name and n > 1]:
+                    raise RecordingError(f"{self.path} has two columns '{twice[0]}'. Rename one.")
+                return names
+        return None
+
+    def records(self, names: Sequence[str]) -> Iterator[tuple[int, dict[str, str]]]:
+        """The remaining rows, by column name."""
+        for line, cells in self.rows:
+            if any(cells[len(names) :]):
+                raise self.fault(
+                    line,
+                    f"{len(cells)} cells under {len(names)} column names. "
+                    f"Put quotes around cells that contain {self.delimiter!r}.",
+                )
+            if [cell.casefold() for cell in cells] != names:  # Joined files repeat the header.
+                yield line, dict(zip(names, cells + [""] * len(names), strict=False))
+
+    def number(self, line: int, cell: str) -> float:
+        """The cell's value, written with a decimal point or comma; NaN if it is missing."""
+        if cell.casefold() in MISSING:
+            return math.nan
+        if not NUMBER.fullmatch(cell):
+            raise self.fault(
+                line,
+                f"'{cell[:40]}' is not a number. Write it in plain digits, without "
+                "a unit or thousands separators.",
+            )
+        if self.delimiter == "," and GROUPED.fullmatch(cell):
+            raise self.fault(
+                line, f"the comma in '{cell}' may mark thousands or decimals. Use a decimal point."
+            )
+        if mark := "," if "," in cell else "." if "." in cell else "":
+            self._marks.setdefault(mark, cell)
+            if len(self._marks) > 1:
+                raise self.fault(
+                    line,
+                    f"'{self._marks['.']}' and '{self._marks[',']}' are both in this file, so one "
+                    "mark may separate thousands. Use one decimal mark and no separators.",
+                )
+        return float(cell.replace(",", ".").replace("\u2212", "-"))
+
+    def numbers(self, rows: Sequence[Row], columns: Sequence[int]) -> NDArray[np.float64]:
+        """These columns of these rows, as `number` reads them, but faster."""
+        cells = [[row[column] for column in columns] for _, row in rows]
+        # Until the decimal mark is known to be a point, each cell needs a look.
+        if "," not in self._marks and ("." in self._marks or self.delimiter == ","):
+            with suppress(ValueError):
+                return np.array(cells, np.float64)
+        lines = (line for line, _ in rows)
+        return np.array(
+            [[self.number(n, c) for c in row] for n, row in zip(lines, cells, strict=True)]
+        )
+
+    def fault(self, line: int, message: str) -> RecordingError:
+        return RecordingError(f"{self.path}, line {line}: {message}")
+
+
+def _delimiter(head: list[str]) -> str:
+    """The delimiter on most lines. Commas lose a tie, since they may be decimal marks."""
+    lines = [re.sub(r'"[^"]*"', "", line).strip("\n ") for line in head]
+    lines = [line for line in lines if line and not line.startswith(("%", "#"))]
+    found = {mark: sum(mark in line for line in lines) for mark in "\t;|,"}
+    most = max(found.values())
+    if not most:
+        spaced = any(" " in line and all(map(NUMBER.fullmatch, line.split())) for line in lines)
+        return " " if spaced else "\t"
+    return next(mark for mark, count in found.items() if count >= min(most, 0.75 * len(lines)))
+
+
+def _rows(path: Path, lines: Iterator[str], delimiter: str) -> Iterator[Row]:
+    # A Mac writes an accent as a letter of its own, so equal words would differ.
+    reader = csv.reader(
+        (normalize("NFC", line) for line in lines), delimiter=delimiter, skipinitialspace=True
+    )
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line and any("\n" in c and delimiter in c for c in cells):
+                raise csv.Error  # An open quote has swallowed the rows below it.
+            cells = [cell.strip() for cell in cells]
+            if any(cells):
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise RecordingError(
+            f"{path}, line {line}: a quote is never closed, or a cell is too long. Correct it."
+        ) from None

@@ -1,0 +1,68 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from phonate.commands import doctor_checks
+from phonate.live import realtime
+from phonate.sources import ftdi
+
+
+@pytest.mark.parametrize(
+    ("module", "cause"),
+    [
+        (
+            "import resource as r, signal as s\n"
+            "r.setrlimit(r.RLIMIT_CORE, (0, 0)); s.raise_signal(s.SIGILL)",
+            "instruction that this CPU lacks",
+        ),
+        ("raise ImportError('libm is too old')", "libm is too old"),
+    ],
+)
+def test_a_broken_onnxruntime_is_explained_not_fatal(tmp_path, monkeypatch, module, cause):
+    (tmp_path / "onnxruntime.py").write_text(module)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    finding = doctor_checks.check_onnxruntime()
+    assert (
+        finding.status == "failed" and cause in finding.detail and "pip install" in finding.detail
+    )
+
+
+def test_a_stock_board_computer_gets_each_cure(tmp_path, monkeypatch):
+    files = {
+        "cpu0/cpufreq/scaling_governor": "ondemand\n",
+        "usb/ttyUSB0/latency_timer": "16\n",
+        "ttyUSB0": "",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(doctor_checks, "CPUS", tmp_path)
+    monkeypatch.setattr(doctor_checks, "DEVICES", tmp_path)
+    monkeypatch.setattr(ftdi, "SYSFS", tmp_path / "usb")
+    monkeypatch.setattr(doctor_checks.os, "access", lambda *_: False)
+    monkeypatch.setenv("PHONATE_KERNEL", "sse9")
+    faults = {f.check: f.detail for f in doctor_checks.check_all(None) if f.status != "ok"}
+    assert "echo performance" in faults["CPU governor"]
+    assert "usermod -aG" in faults["port"]
+    assert "udev" in faults["FTDI timer"]
+    assert "Unset PHONATE_KERNEL" in faults["kernel"]
+
+
+def test_doctor_listens_to_a_board_and_fails_without_one(cli, simulated_board, tmp_path):
+    findings = {
+        f["check"]: f
+        for f in json.loads(cli("doctor", simulated_board("cyton").source, "--json").stdout)
+    }
+    assert "8 channels at 250 Hz" in findings["source"]["detail"]
+    assert findings["onnxruntime"]["status"] == findings["port"]["status"] == "ok"
+    assert "Plug the board in" in cli("doctor", f"cyton:{tmp_path}/absent", ok=False).stdout
+
+
+def test_the_systemd_unit_matches_the_command_line():
+    from phonate.commands.run import run
+
+    lines = (Path(__file__).parents[3] / "deploy" / "phonate.service").read_text().splitlines()
+    unit = dict(line.split("=", 1) for line in lines if "=" in line and line[0] != "#")
+    assert run.make_context("run", unit["ExecStart"].split()[2:]).params["realtime"]
+    assert int(unit["LimitRTPRIO"]) >= realtime.PRIORITY

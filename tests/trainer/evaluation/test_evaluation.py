@@ -1,0 +1,213 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+from sklearn.metrics import balanced_accuracy_score, confusion_matrix
+
+from phonate import Decoder
+from phonate.errors import RecipeError
+from phonate.recordings.recording import Annotation, Gap
+from phonate_trainer.dataset.offline import dtw_path, gabor_amplitude
+from phonate_trainer.dataset.splits import by_recording, make_splits, of_recordings, whole
+from phonate_trainer.dataset.timeline import Timeline
+from phonate_trainer.dataset.windows import Role
+from phonate_trainer.evaluation.accuracy import accuracy, wilson
+from phonate_trainer.evaluation.channels import haufe_patterns, responses
+from phonate_trainer.evaluation.evaluate import Protocol, confounds, evaluate
+from phonate_trainer.evaluation.false_limit import choose_rule
+from phonate_trainer.evaluation.folds import workers
+from phonate_trainer.evaluation.streaming import find_events, judge, score_events, stream
+from phonate_trainer.fitting.export import to_model
+from phonate_trainer.fitting.spatial import common_spatial_patterns, evoked_filters
+from phonate_trainer.fitting.training import fit, learnable_windows
+
+
+@pytest.fixture
+def emg(session):
+    return lambda **options: session("emg", trials=10, channels=4, difficulty=0.5, **options)
+
+
+@pytest.mark.parametrize("folds", [4, "file", "loo"])
+@pytest.mark.parametrize("changes", [{}, {"trials__epoch": [-1, 2]}], ids=["apart", "overlapping"])
+def test_no_training_window_shares_a_frame_with_a_test_window(emg, study, folds, changes):
+    both = study("emg", emg(), emg(session=2), **changes)
+    front = both.front_end(both.choose_channels(np.ones(both.timeline.frames, bool)))
+    frames, splits = both.windows.frame, make_splits(both, folds)
+    assert (np.sum([split.tested for split in splits], axis=0) == 1).all()
+    for split in splits:
+        tested = frames[split.tested[both.windows.trial] & (both.windows.role == Role.SCORED)]
+        held = np.flatnonzero(split.held_frames(both))
+        assert np.isin(tested, held).all()
+        learnt = frames[learnable_windows(both, split, front)]
+        for edge in held[0], held[-1]:
+            same_file = both.timeline.recording_at(learnt) == both.timeline.recording_at(edge)
+            assert (np.abs(learnt[same_file] - edge) >= front.window_frames).all()
+        assert not np.isin(learnt, held).any()
+
+
+def test_figures_agree_with_scikit_learn_and_scipy(emg, study):
+    one = study("emg", emg())
+    predicted = np.random.default_rng(0).integers(0, 5, len(one.trials))
+    tested = np.arange(len(predicted)) > 6
+    scores, truth = accuracy(one, tested, predicted), one.trials.label[tested]
+    assert scores.balanced_accuracy == pytest.approx(
+        balanced_accuracy_score(truth, predicted[tested])
+    )
+    assert scores.confusion == confusion_matrix(truth, predicted[tested]).tolist()
+    assert wilson(0.75, 40) == pytest.approx(stats.binomtest(30, 40).proportion_ci(method="wilson"))
+
+
+def test_signed_r2_is_pearsons_with_bonferroni(session, study):
+    ecog = study("ecog-svm", session("ecog", trials=6, channels=24))
+    trained = fit(ecog, whole(ecog))
+    found = responses(ecog, trained.front)
+    levels = trained.features[ecog.windows.role == Role.SCORED]
+    for response, level in zip(found, levels.T, strict=True):
+        r, p = stats.pearsonr(level.astype(float), (ecog.trials.label > 0).astype(float))
+        assert response.signed_r2 == pytest.approx(r * abs(r), abs=1e-4)
+        assert response.p_corrected == pytest.approx(min(p * len(found), 1), rel=1e-2)
+    assert 0 < sum(response.significant for response in found) < len(found)
+    rest_pattern = haufe_patterns(ecog, trained)[0][0, 0]
+    assert np.corrcoef(rest_pattern, [response.signed_r2 for response in found])[0, 1] < -0.8
+
+
+def test_streaming_raises_the_events_that_the_runtime_does(emg, study):
+    test = replace(emg(session=2), gaps=(Gap(9000, 400),))
+    both = study("emg", emg(), test, decision__smooth_ms=50)
+    split, rule = of_recordings(both, [1]), both.recipe.decision.rule
+    trained = fit(both, split)
+    decoder, frames = Decoder(to_model(both, trained, rule)), []
+    for item in test.blocks(1000):
+        frames += decoder.skip(item.samples) if isinstance(item, Gap) else decoder.push(item)
+    held = stream(both, trained, split.held_frames(both))
+    events = find_events(both, [held], [rule]) - [both.timeline.starts[1], 0]
+    assert held.valid.tolist() == [frame.valid for frame in frames]
+    assert len(events) > 15
+    assert events.tolist() == [
+        [frame.index, decoder.labels.index(frame.event.label)] for frame in frames if frame.event
+    ]
+
+
+def test_events_are_scored_as_defined(emg, study):
+    labels = ["yes", "no", "rest", "heard"] * 4
+    cues = [Annotation(5 + 5 * n, 0.8, label) for n, label in enumerate(labels)]
+    one = study("emg", replace(emg(), annotations=cues), trials__rest=["rest", "heard"])
+    no, yes = 2, 3
+    events = {570: yes, 600: no, 1050: yes, 1100: no, 2050: yes, 2629: yes, 3130: no}
+    everywhere = np.ones(one.timeline.frames, bool)
+    outcome = score_events(one, *np.array(list(events.items())).T, everywhere, everywhere)
+    assert (outcome.words, outcome.hit_rate, outcome.wrong_words) == (8, 2 / 8, 1)
+    assert (outcome.repeats, outcome.false_activations) == (2, 2)
+    assert outcome.delay_ms == (710 + 1300) / 2
+    assert outcome.rest_minutes == (one.timeline.frames - 8 * 130) / 6000
+    assert outcome.by_rest_label["rest"].fired == 0
+    assert outcome.by_rest_label["heard"].fired == 1 / 4
+    assert outcome.by_rest_label["heard"].false_per_minute == pytest.approx(6000 / (4 * 130))
+
+
+def test_a_false_activation_limit_is_met_or_called_unsupported(session, study):
+    noisy = [session("emg", trials=15, channels=4, difficulty=7, session=n) for n in (1, 2)]
+    both = study("emg", *noisy, model__kind="logistic", model__c=0.1, trials__merge="speech")
+    split = of_recordings(both, [1])
+    loose, tight, unprovable = (choose_rule(both, split, limit) for limit in (60, 2, 0.01))
+    assert loose.supported and tight.supported and not unprovable.supported
+    assert loose.outcome.false_per_minute > 2 >= tight.upper_per_minute
+    assert unprovable.minutes_needed == pytest.approx(-np.log(0.05) / 0.01)
+    held = stream(both, fit(both, split), split.held_frames(both))
+    assert judge(both, [held], [tight.rule]).false_per_minute <= 2
+
+
+def test_a_limit_is_set_across_recordings_and_never_on_the_test_one(emg, study):
+    three = study("emg", emg(), emg(session=2), emg(session=3))
+    splits = by_recording(three, of_recordings(three, [1]))
+    held = [np.flatnonzero(split.held_frames(three)) for split in splits]
+    assert [set(three.timeline.recording_at(frames)) for frames in held] == [{0}, {2}]
+    assert not any(split.allowed(three, 1)[three.timeline.span(1)].any() for split in splits)
+    assert by_recording(three, of_recordings(three, [1, 2])) == []
+
+
+def test_the_gate_silences_heard_speech(session, study):
+    sessions = [session("ecog", trials=8, channels=32, heard=True, session=n) for n in (1, 2)]
+    plain, silent, cascade = (
+        evaluate(study("ecog-svm", *sessions, model__gate=gate), Protocol(test_recordings=1))
+        for gate in ("none", "class", "cascade")
+    )
+    plain_fired = plain.streaming.by_rest_label["heard"].fired
+    assert plain_fired > 0.2
+    for gated in silent, cascade:
+        assert gated.streaming.by_rest_label["heard"].fired < plain_fired / 3
+        assert gated.streaming.hit_rate > plain.streaming.hit_rate - 0.15
+        assert gated.cue_locked.three_way_accuracy > 0.9
+
+
+def test_either_normalisation_repairs_a_second_day(session, study):
+    days = [session("ecog", trials=8, channels=32, day=day, difficulty=0.6) for day in (1, 2)]
+    rest_task = Timeline([session("ecog", trials=4, channels=32, day=2, rest_only=True)])
+    both = study("ecog-svm", *days)
+    none, within, separate = (
+        evaluate(both, Protocol(1, rest)).cue_locked.balanced_accuracy
+        for rest in (None, "task", rest_task)
+    )
+    assert min(within, separate) > none + 0.1
+
+
+def test_a_label_that_coincides_with_a_file_is_warned_of(emg, study):
+    def only(recording, word):
+        return replace(
+            recording, annotations=[c for c in recording.annotations if c.label in (word, "rest")]
+        )
+
+    assert (
+        "no, yes coincides"
+        in confounds(study("emg", only(emg(), "yes"), only(emg(session=2), "no")))[0]
+    )
+    assert confounds(study("emg", only(emg(), "yes"), only(emg(session=2), "yes"))) == []
+    assert confounds(study("emg", emg(), emg(session=2))) == []
+    with pytest.raises(RecipeError, match="two or more recordings"):
+        make_splits(study("emg", emg()), "file")
+
+
+# Dask leaves sockets and temporary folders for the garbage collector.
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
+def test_processes_and_a_dask_cluster_give_the_same_figures(emg, study):
+    from distributed import LocalCluster
+
+    one = study("emg", emg(), model__kind="logistic", evaluate__folds=3)
+    expected = evaluate(one, Protocol(permutations=4)).to_json()
+    assert expected["permutations"]["p_value"] == 1 / 5
+    with workers(2, None):
+        assert evaluate(one, Protocol(permutations=4)).to_json() == expected
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=2, **loopback) as cluster:
+        with workers(1, cluster.scheduler_address):
+            assert evaluate(one, Protocol(permutations=4)).to_json() == expected
+        assert cluster.scheduler.transition_counter > 0
+
+
+def test_spatial_filters_find_a_planted_source_under_a_louder_one():
+    random, source, loud = np.random.default_rng(0), np.array([1, 0.5, 0, 0]), np.ones(4)
+    background = 0.1 * np.eye(4) + 3 * np.outer(loud, loud)
+    power = common_spatial_patterns([background, background + np.outer(source, source)], 1)[0]
+    labels = np.arange(200) % 2
+    means = random.multivariate_normal(np.zeros(4), background, (200, 3))
+    evoked = evoked_filters(means + labels[:, None, None] * source, labels, 1)[0]
+    for weights in power, evoked:
+        assert abs(weights @ source) > 5 * abs(weights @ loud)
+
+
+def test_gabor_wavelets_agree_with_mnes_morlets():
+    from mne.time_frequency import tfr_array_morlet
+
+    values, hz = np.random.default_rng(0).standard_normal((1, 2000)), np.array([80.0])
+    cycles = 2 * np.pi * 4 / np.sqrt(8 * np.log(2))
+    theirs = np.abs(tfr_array_morlet(values[None], 500, hz, n_cycles=cycles))[0, 0, 0]
+    ours = gabor_amplitude(values, 80, 80, 500)[0]
+    assert np.corrcoef(ours[100:-100], theirs[100:-100])[0, 1] > 0.9999
+
+
+def test_dtw_undoes_a_delay():
+    template, late = np.array([0, 1, 5, 1, 0, 0, 0]), np.array([0, 0, 0, 1, 5, 1, 0])
+    path = dtw_path(np.abs(template[:, None] - late), band=2)
+    assert all(template[i] == late[j] for i, j in path)
+    assert (path[0], path[-1]) == ((0, 0), (6, 6))

@@ -1,0 +1,1 @@
+"""Recordings become trials, examples and folds. May import `features`, `audio` and `recipes`."""

@@ -1,0 +1,65 @@
+"""A trained decoder becomes a model, once onnxruntime has been seen to agree with it."""
+
+from collections import Counter
+from dataclasses import asdict
+from importlib.metadata import version
+
+import numpy as np
+
+from phonate.errors import ModelError
+from phonate.model.manifest import Manifest, Model
+from phonate.signals import FRAMES_PER_SECOND
+from phonate.stages.decision import Rule
+from phonate.stages.kernel import Features
+from phonate.stages.network import Network
+from phonate_trainer.dataset.study import Study
+from phonate_trainer.fitting.training import Trained
+from phonate_trainer.models.base import Classifier
+from phonate_trainer.models.graph import Graph
+
+PARITY_VECTORS = 1000
+PARITY_TOLERANCE = 1e-3
+
+
+def to_onnx(classifier: Classifier, features: Features) -> bytes:
+    """The classifier's graph, checked on the given feature vectors."""
+    sample = features[:: -(-len(features) // PARITY_VECTORS)]
+    expected, graph = classifier.scores(sample), Graph()
+    scores = classifier.export(graph, "features")
+    onnx = graph.finish({"features": sample.shape[1]}, {"scores": (scores, expected.shape[1])})
+    error = np.abs(Network(onnx, sample[0].copy()).replay(sample) - expected).max()
+    if not error <= PARITY_TOLERANCE:
+        raise ModelError(
+            f"onnxruntime's scores differ from the trained model's by {error:.2g}, past the limit "
+            f"of {PARITY_TOLERANCE:g}, so no model was written. Regularise more "
+            "(--set model.c=0.1), or choose another --model."
+        )
+    return onnx
+
+
+def to_model(study: Study, trained: Trained, rule: Rule) -> Model:
+    layout, front, names = study.timeline.layout, trained.front, study.vocabulary.labels
+    labels = tuple(names[label] for label in trained.labels)
+    manifest = Manifest(
+        rate=layout.rate_hz.as_integer_ratio(),
+        channels=layout.channels,
+        plan=front.plan,
+        labels=labels,
+        silent=tuple(label for label in labels if label in study.vocabulary.silent),
+        rule=rule,
+        warmup_frames=front.warmup_frames,
+        group_delay_ms=front.group_delay_ms,
+        window_ms=front.window_frames * 1000 / FRAMES_PER_SECOND,
+        baseline=trained.baseline,
+        provenance={
+            "recipe": asdict(study.recipe),
+            "recordings": [recording.name for recording in study.timeline.recordings],
+            "simulated": study.simulated,
+            "trials": dict(Counter(names[label] for label in study.trials.label)),
+            "left_out": trained.channels.left_out,
+            "selected": trained.selected,
+            "mains_hz": trained.channels.mains_hz,
+            "versions": {name: version(name) for name in ("phonate", "scikit-learn", "onnx")},
+        },
+    )
+    return Model(manifest, to_onnx(trained.classifier, trained.features[trained.used]))

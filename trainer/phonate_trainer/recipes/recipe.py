@@ -1,0 +1,187 @@
+"""A recipe's keys, with their types and defaults. docs/recipes.md describes each for users."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+from phonate.schema import Between, SchemaError
+from phonate.stages.decision import Milliseconds, Rule, frames_of
+
+Seconds = Annotated[float, Between(-60, 60)]
+Share = Annotated[float, Between(0, 1)]
+Hertz = Annotated[float, Between(0, math.inf)]
+Positive = Annotated[float, Between(1e-9, 1e9)]
+Count = Annotated[int, Between(1, 4096)]
+Folds = Annotated[int, Between(2, 1000)] | Literal["file", "loo", "70/30"]
+
+
+@dataclass(frozen=True)
+class TrialSettings:
+    epoch: tuple[Seconds, Seconds] = (0.0, 1.0)
+    rest: tuple[str, ...] = ("rest",)
+    """Labels that must raise no event: true rest first, then distractors such as heard speech."""
+    labels: tuple[str, ...] = ()
+    merge: str = ""
+    source: Literal["auto", "annotations", "audio"] = "annotations"
+    per_frame: bool = False
+    vote: bool = False
+    every_ms: Annotated[float, Between(10, 10_000)] = 50
+    shift: Annotated[float, Between(0, 0.5)] = 0.15
+    transition: Share = 0.7
+    gain_jitter: Annotated[float, Between(0, 4)] = 0.0
+    onset_track: str = ""
+    onset_offset_s: Seconds = 0.0
+    reject_noisy: bool = False
+
+    @property
+    def epoch_frames(self) -> int:
+        return frames_of(1000 * (self.epoch[1] - self.epoch[0]))
+
+    def __post_init__(self) -> None:
+        if self.epoch_frames < 1:
+            raise SchemaError("The epoch must end at least 0.01 s after it starts.")
+        if 0 < self.transition <= self.shift:
+            raise SchemaError("'trials.transition' must be over 'trials.shift', or 0 for none.")
+        if not self.rest:
+            raise SchemaError("'trials.rest' is empty. Name the label that means silence.")
+
+
+@dataclass(frozen=True)
+class SignalSettings:
+    channels: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    group: str = ""
+    keep_bad: bool = False
+    most_audio_correlation: Share = 1.0
+    reference: Literal["none", "average", "bipolar", "laplacian", "matrix"] = "none"
+    matrix: dict = field(default_factory=dict)
+    mains: Literal["auto", "none", 50, 60] = "auto"
+    notches: Annotated[int, Between(0, 20)] = 2
+    notch_width_hz: Annotated[float, Between(0.5, 20)] = 4.0
+    rate_hz: Hertz = 0.0
+
+    def __post_init__(self) -> None:
+        if bool(self.matrix) != (self.reference == "matrix"):
+            raise SchemaError("Give signal.reference = 'matrix' and [signal.matrix] together.")
+
+
+@dataclass(frozen=True)
+class BandSettings:
+    hz: tuple[Hertz, Hertz | Literal["nyquist"]]
+    order: Annotated[int, Between(2, 16)] = 4
+    envelope: Literal["energy", "rectified", "signed"] = "energy"
+    log: bool = True
+    smooth_ms: Milliseconds = 0
+    segments: Count | tuple[Count, ...] = 1
+    window_ms: Milliseconds = 0
+    windows: Count | None = None
+    step_ms: Milliseconds = 0
+    spatial_filters: Annotated[int, Between(0, 64)] = 0
+
+    @property
+    def edges_hz(self) -> tuple[float, float]:
+        low, high = self.hz
+        return low, math.inf if isinstance(high, str) else high
+
+    @property
+    def name(self) -> str:
+        low, high = self.edges_hz
+        return f"{low:g}-{high:g} Hz" if high < math.inf else f"over {low:g} Hz"
+
+    def __post_init__(self) -> None:
+        if self.edges_hz[0] >= self.edges_hz[1]:
+            raise SchemaError(f"The band {self.name} is empty. Give its lower edge first.")
+        if self.order % 2:
+            raise SchemaError(f"The band {self.name} has order {self.order}. Make it even.")
+        if self.smooth_ms and (self.envelope == "signed" or not self.log):
+            raise SchemaError(f"The band {self.name} has smooth_ms but no log. Remove one.")
+        if self.window_ms and self.segments != 1:
+            raise SchemaError(f"The band {self.name} has both segments and window_ms. Keep one.")
+        if (self.windows or self.step_ms) and not self.window_ms:
+            raise SchemaError(f"The band {self.name} has windows or step_ms. Add window_ms.")
+
+
+@dataclass(frozen=True)
+class ModelSettings:
+    kind: str = "svm"
+    kernel: Literal["linear", "rbf"] = "rbf"
+    c: Positive | tuple[Positive, ...] = 1.0
+    gamma: Positive = 1.0
+    l1: bool = False
+    trees: Count = 128
+    units: Count = 64
+    components: Count = 10
+    normalise: Literal["all", "rest"] = "all"
+    squash: bool = False
+    wiener: bool = False
+    select_channels: bool = False
+    gate: Literal["none", "class", "cascade"] = "class"
+    seed: Annotated[int, Between(0, 2**32 - 1)] = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "kind", self.kind.lower())
+        if self.c == ():
+            raise SchemaError("'model.c' is an empty list. Give a number, or several to try.")
+
+
+@dataclass(frozen=True)
+class CnnSettings:
+    target: Literal["labels", "mel", "lpc", "envelope"] = "labels"
+    audio: str = "Audio"
+    backbone: Literal["lstm", "dense"] = "lstm"
+    branches: Annotated[int, Between(1, 256)] = 30
+    taps: Annotated[int, Between(3, 255)] = 25
+    smoothing_taps: Annotated[int, Between(1, 255)] = 15
+    units: Annotated[int, Between(1, 512)] = 64
+    speech_steps: Annotated[int, Between(20, 10**6)] = 1500
+    label_steps: Annotated[int, Between(20, 10**6)] = 400
+
+
+@dataclass(frozen=True)
+class DecisionSettings(Rule):
+    max_false_per_minute: Positive | None = None
+
+    @property
+    def rule(self) -> Rule:
+        return Rule(self.threshold, self.hold_ms, self.refractory_ms, self.smooth_ms)
+
+
+@dataclass(frozen=True)
+class EvaluationSettings:
+    folds: Folds = 5
+    tolerance_s: Annotated[float, Between(0, 10)] = 0.5
+    offline: Literal["zero-phase", "hilbert", "gabor"] = "zero-phase"
+    dtw: bool = False
+
+
+@dataclass(frozen=True)
+class Recipe:
+    bands: tuple[BandSettings, ...]
+    name: str = ""
+    description: str = ""
+    trials: TrialSettings = field(default_factory=TrialSettings)
+    signal: SignalSettings = field(default_factory=SignalSettings)
+    model: ModelSettings = field(default_factory=ModelSettings)
+    cnn: CnnSettings = field(default_factory=CnnSettings)
+    decision: DecisionSettings = field(default_factory=DecisionSettings)
+    evaluate: EvaluationSettings = field(default_factory=EvaluationSettings)
+    variants: dict = field(default_factory=dict)
+    """Name -> keys to override."""
+
+    @property
+    def decodes_speech(self) -> bool:
+        return self.model.kind == "cnn" and self.cnn.target != "labels"
+
+    def __post_init__(self) -> None:
+        if not 1 <= len(self.bands) <= 64:
+            raise SchemaError("A recipe needs 1 to 64 [[bands]].")
+        if not all(isinstance(changes, dict) for changes in self.variants.values()):
+            raise SchemaError("Each variant must be a table of keys, under [variants.NAME].")
+        if self.evaluate.dtw and not self.trials.vote:
+            raise SchemaError("evaluate.dtw aligns a trial's windows. Set trials.vote = true.")
+        by_channel = self.model.select_channels or self.model.wiener
+        if by_channel and any(band.spatial_filters for band in self.bands):
+            raise SchemaError("select_channels and wiener need channels. Remove spatial_filters.")
+        log_energy = all(band.log and band.envelope == "energy" for band in self.bands)
+        if self.model.wiener and not log_energy:
+            raise SchemaError("model.wiener works on log energy. Make every band so, or unset it.")

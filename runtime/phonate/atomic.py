@@ -28,5 +28,10 @@ def replacing(path: Path) -> Iterator[Path]:
         with scratch.open("rb") as written:
             os.fsync(written.fileno())
         scratch.replace(path)
+    except OSError as problem:
+        # A failed write names no file, and the scratch file's name would mean nothing.
+        if problem.errno and problem.filename in (None, str(scratch), scratch):
+            problem.filename = str(path)
+        raise
     finally:
         scratch.unlink(missing_ok=True)

@@ -1,5 +1,6 @@
 """The `phonate` command. Subcommands come from entry points and load only when called."""
 
+import errno
 import io
 import sys
 from importlib.metadata import entry_points
@@ -8,20 +9,7 @@ import click
 
 from phonate.console import note
 from phonate.errors import PhonateError
-
-EXTRA_OF_MODULE = {
-    **dict.fromkeys(
-        ["joblib", "matplotlib", "mne", "onnx", "scipy", "skl2onnx", "sklearn", "threadpoolctl"],
-        "train",
-    ),
-    "torch": "cnn",
-    "distributed": "dask",
-    "brainflow": "brainflow",
-    "pylsl": "lsl",
-    "neo": "micromed",
-    "h5py": "nwb",
-    "pyxdf": "xdf",
-}
+from phonate.extras import how_to_install
 
 
 class Commands(click.Group):
@@ -50,14 +38,11 @@ def main() -> None:
     except PhonateError as error:
         message = str(error)
     except ModuleNotFoundError as error:
-        extra = EXTRA_OF_MODULE.get((error.name or "").partition(".")[0])
-        if extra is None:
+        if not (message := how_to_install(error.name or "")):
             raise
-        message = (
-            f"This needs {error.name}, which comes with the '{extra}' extra. "
-            f"In phonate's folder, run: pip install '.[{extra}]'"
-        )
     except OSError as error:
         message = f"{error.filename}: {error.strerror}." if error.filename else str(error)
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            message += " Free some space, or write to another disk."
     note(f"error: {message}", style="red")
     sys.exit(1)

@@ -88,6 +88,8 @@ class Recording:
     channel_table: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """Channel name -> lower-case column -> value, from a sidecar such as BIDS channels.tsv."""
     simulated: bool = False
+    cut: bool = False
+    """Separate trials, joined with padding. Only the annotated stretches were ever recorded."""
 
     @property
     def duration_s(self) -> float:

@@ -17,7 +17,7 @@ from phonate_trainer.readers.channels import align, check_amplitudes, with_table
 from phonate_trainer.readers.events import read_events
 from phonate_trainer.readers.options import ReadOptions
 
-__all__ = ["ReadOptions", "read_recordings"]
+__all__ = ["ReadOptions", "read_groups", "read_recordings", "read_unlabelled"]
 
 T = TypeVar("T")
 
@@ -57,6 +57,20 @@ def read_recordings(paths: Sequence[Path], options: ReadOptions | None = None) -
         recordings = [replace(r, name=str(path)) for r, path in zip(recordings, paths, strict=True)]
     _check_spelling(recordings)
     return [align(recording, recordings[0]) for recording in recordings]
+
+
+def read_groups(
+    groups: Sequence[Sequence[Path]], options: ReadOptions | None = None
+) -> list[list[Recording]]:
+    """As `read_recordings`, for sets that must stay apart, such as training and test files."""
+    recordings = iter(read_recordings([path for group in groups for path in group], options))
+    return [[next(recordings) for _ in group] for group in groups]
+
+
+def read_unlabelled(path: Path, options: ReadOptions) -> Recording:
+    """A recording of rest, read like the others but for their labels and audio."""
+    plain = replace(options, events=(), label_column=None, audio=(), audio_offset_s=())
+    return read_recordings([path], plain)[0]
 
 
 def _check_spelling(recordings: list[Recording]) -> None:

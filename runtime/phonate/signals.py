@@ -22,6 +22,8 @@ class Channel:
     """Voltages are always in uV; magnetometers are in fT and gradiometers in fT/cm."""
     rails: tuple[int, int] = RAILS_24_BIT
     """The lowest and highest count. A sample at either one is clipped."""
+    settings: str = ""
+    """How the amplifier was set, where that is known: `option=value`, separated by spaces."""
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,9 @@ class Recorder:
     what it has, further samples are dropped, and leaving the `with` block raises the error.
     """
 
-    def __init__(self, path: Path, layout: Layout, overwrite: bool = False) -> None:
+    def __init__(
+        self, path: Path, layout: Layout, overwrite: bool = False, simulated: bool = False
+    ) -> None:
         check_free(path, overwrite)
         self.path = path
         self.samples = 0
@@ -56,7 +58,7 @@ class Recorder:
         self.dropped_samples = 0
         self.dropped_labels = 0
         self.error: RecordingError | None = None
-        self._file = _GrowingFile(path, layout, overwrite)
+        self._file = _GrowingFile(path, layout, overwrite, simulated)
         self._room = min(
             BACKLOG_S * layout.rate_hz // 1, BACKLOG_BYTES // (4 * len(layout.channels))
         )
@@ -146,8 +148,8 @@ class Recorder:
 class _GrowingFile:
     """Whole records, each of which names its own gaps, so that no filler passes for signal."""
 
-    def __init__(self, path: Path, layout: Layout, overwrite: bool) -> None:
-        header = plan_header(layout, RECORD_S)
+    def __init__(self, path: Path, layout: Layout, overwrite: bool, simulated: bool) -> None:
+        header = plan_header(layout, RECORD_S, simulated=simulated)
         self._header = replace(
             header, signals=(*header.signals, annotation_signal(ANNOTATION_BYTES))
         )

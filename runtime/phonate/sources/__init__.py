@@ -1,12 +1,17 @@
 """Where samples come from. A new board is one driver and one row of BOARDS."""
 
+from dataclasses import replace
+from importlib.metadata import entry_points
 from pathlib import Path
+from typing import Any
 
-from phonate.console import suggest
+from phonate.console import suggest, warn
 from phonate.errors import SourceError
 from phonate.recordings.edf import read_edf
+from phonate.signals import Layout
 from phonate.sources.address import Address
 from phonate.sources.amplifier import Amplifier, Driver
+from phonate.sources.channel_settings import differences
 from phonate.sources.cyton import Cyton, Daisy
 from phonate.sources.file import FileSource
 from phonate.sources.freeeeg32 import FreeEEG32
@@ -21,14 +26,33 @@ BOARDS: dict[str, type[Driver]] = {
     "freeeeg32": FreeEEG32,
     "native": Native,
 }
+REMEMBERED: dict[str, Any] = {}
 
 
-def open_source(spec: str, settings: SourceSettings | None = None) -> Source:
-    """Connect to `BOARD:PORT`, `lsl:NAME` or `brainflow:BOARD`, or open a recording's path."""
-    settings = settings or SourceSettings()
+def open_source(
+    spec: str, settings: SourceSettings | None = None, trained: Layout | None = None
+) -> Source:
+    """Connect to `BOARD:PORT`, `lsl:NAME` or `brainflow:BOARD`, or open a recording's path.
+
+    `trained` is a model's layout. A board is set as it was for that model, where `spec` is silent.
+    """
+    source = _open(spec, settings or SourceSettings(), trained)
+    if trained and (changes := differences(trained, source.layout)):
+        cure = "Leave those options out" if source.live else "Use a recording made like those"
+        warn(
+            f"The source is not set as the model's recordings were: {'; '.join(changes)}. "
+            f"{cure}, or train again with these settings."
+        )
+    return source
+
+
+def _open(spec: str, settings: SourceSettings, trained: Layout | None) -> Source:
     kind, colon, _ = spec.partition(":")
     if colon and kind in BOARDS:
-        return Amplifier(BOARDS[kind](Address.parse(spec)), settings)
+        address = Address.parse(spec)
+        remembered = REMEMBERED[kind](trained) if trained and kind in REMEMBERED else {}
+        address = replace(address, options={**remembered, **address.options})
+        return Amplifier(BOARDS[kind](address), settings)
     if colon and kind == "lsl":
         from phonate.sources.lsl import LslSource
 
@@ -37,6 +61,9 @@ def open_source(spec: str, settings: SourceSettings | None = None) -> Source:
         from phonate.sources.brainflow import BrainFlowSource
 
         return BrainFlowSource(Address.parse(spec), settings)
+    added = entry_points(group="phonate.sources")  # such as phonate_sim's `sim:`
+    if colon and kind in added.names:
+        return added[kind].load()(Address.parse(spec), settings)
     path = Path(spec)
     if path.is_char_device() or (spec in BOARDS and not path.exists()):
         raise SourceError(
@@ -46,7 +73,7 @@ def open_source(spec: str, settings: SourceSettings | None = None) -> Source:
     if colon and not path.exists():
         raise SourceError(
             f"'{spec}' is not a file, and '{kind}' is not a kind of source. "
-            + suggest(kind, [*BOARDS, "lsl", "brainflow"])
+            + suggest(kind, [*BOARDS, "lsl", "brainflow", *added.names])
         )
     return FileSource(read_edf(path))
 

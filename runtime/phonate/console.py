@@ -1,32 +1,50 @@
 """Everything that is not a result goes to stderr through here; users' text stays text."""
 
 import difflib
-import unicodedata
+import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 from rich.console import Console
 
 T = TypeVar("T")
+Remark = tuple[str, str | None]
+"""A message and its style."""
+
+CONTROLS = re.compile(r"[\0-\t\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ufffe\uffff]")
+_held: ContextVar[list[Remark] | None] = ContextVar("held", default=None)
 
 stdout = Console(markup=False, emoji=False, highlight=False)
 stderr = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
 
 def printable(text: str) -> str:
-    """Spell out control characters, so that a label cannot drive the terminal."""
-    return "".join(
-        repr(char)[1:-1] if unicodedata.category(char) == "Cc" and char != "\n" else char
-        for char in text
-    )
+    """Spell out control characters, so that a label can neither drive a terminal nor turn text."""
+    return CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def note(message: str, style: str | None = None) -> None:
-    stderr.print(printable(message), style=style, soft_wrap=True)
+    if (held := _held.get()) is not None:
+        held.append((message, style))
+    else:
+        stderr.print(printable(message), style=style, soft_wrap=True)
 
 
 def warn(message: str) -> None:
     note(f"warning: {message}", style="yellow")
+
+
+@contextmanager
+def holding() -> Iterator[list[Remark]]:
+    """Collect this thread's notes and warnings instead of printing them."""
+    held: list[Remark] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
 
 
 def print_rows(rows: Mapping[str, str], heading: str | None = None) -> None:

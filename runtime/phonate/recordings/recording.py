@@ -90,6 +90,8 @@ class Recording:
     simulated: bool = False
     cut: bool = False
     """Separate trials, joined with padding. Only the annotated stretches were ever recorded."""
+    left_out: Mapping[str, str] = field(default_factory=dict)
+    """The file's columns that are not signal, each with the reason."""
 
     @property
     def duration_s(self) -> float:

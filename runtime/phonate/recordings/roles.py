@@ -10,23 +10,56 @@ from numpy.typing import NDArray
 
 from phonate.recordings.recording import Annotation
 
+BY_NAME = "by its name"
+CLASS_NAME = (
+    r"((true|class|gesture|word) ?)?(labels?|class(es)?|words?|cues?|conditions?|targets?|gestures?"
+    r"|commands?|category|annotations?|trial ?type)( ?(id|idx|index|code|num|number|no|int|name))?"
+)
+TRIAL_NAME = (
+    r"(trial|rep|(re)?repetition|epoch|segment|take|utterance)"
+    r"( ?(id|idx|index|num|number|no|nr|#))?"
+)
+CLOCK_NAME = (
+    r".*time ?stamps?.*|((unix|lsl|elapsed|epoch|host|pc|system|device|board|local|date) ?)?"
+    r"(time|elapsed)( ?(s|ms|us|ns|secs?|seconds|millis|micros|\d+(\.\d+)? ?hz))?"
+    r"|(t|ts)( (s|ms|us|ns))?|secs?|(milli|micro)?seconds|millis|micros|ms|clock|zeit|tiempo|temps"
+)
+COUNTER_NAME = (
+    r"(sample|packet|package|frame|seq|sequence) ?(index|idx|num|number|count|counter|id|no|nr)?"
+    r"|index|idx|counter"
+)
+MOTION_NAME = (
+    r"(imu ?\d* ?)?((linear )?acc(el(erometer|eration)?)?|gyro?|gyroscope|magnetometer|quat(ernion)?"
+    r"|orientation)( ?(channel|axis))? ?\d* ?[wxyz]? ?\d*( (g|mg|dps))?"
+    r"|[xyz] ?(dir|axis|acc(el(eration)?)?|gyro?)|([ag]|mag) ?[xyz]|roll|pitch|yaw|imu.*"
+)
+
 
 class Role(Enum):
     SIGNAL = ""
-    TRIGGER = r"(status|trig(ger)?s?|sti(m|mulus)?|markers?|mkr|events?)( ?(channel|code))? ?\d*\+?"
+    TRIGGER = (
+        r"(status|trig(ger)?s?|trg|sti(m|mulus)?|markers?|mkr|events?)"
+        r"( ?(channel|code|id|value|stream))? ?\d*\+?"
+    )
     AUDIO = r"(audio|mic|microphone)( ?(\d+|l|r|left|right))?"
-    HOUSEKEEPING = (
-        r"(acc|accel|accelerometer|gyro?|gyroscope)( ?(channel|axis))? ?[xyz\d]?"
-        r"|.*time ?stamps?.*|(unix |lsl |elapsed )?time( ?(s|ms|us|secs?|seconds))?|t|secs?|seconds"
-        r"|(sample|packet|package|frame) ?(index|num|number|count|counter|id|no)?"
-        r"|index|counter|epoch|trial|date|battery|(not used|other) ?\d*|unnamed.*"
-        r"|(analog|digital) channel.*"
+    HOUSEKEEPING = "|".join(
+        [
+            *(CLASS_NAME, TRIAL_NAME, CLOCK_NAME, COUNTER_NAME, MOTION_NAME),
+            r"(subject|participant|session)( ?(id|no|number))?|event (date|duration)|date",
+            r"battery( ?(level|voltage))?|temperature|rssi|validation indicator",
+            r"(not used|other) ?\d*|unnamed.*|(analog|digital) channel.*",
+        ]
     )
 
 
-def role_of(name: str) -> Role:
+def is_named(pattern: str, name: str) -> bool:
+    """Whether the name's words match, in any case, whatever parts them or follows in brackets."""
     words = re.sub(r"[\s_.:-]+", " ", re.sub(r"[(\[].*", "", name)).strip().lower()
-    return next((role for role in Role if words and re.fullmatch(role.value, words)), Role.SIGNAL)
+    return bool(words and re.fullmatch(pattern, words))
+
+
+def role_of(name: str) -> Role:
+    return next((role for role in Role if is_named(role.value, name)), Role.SIGNAL)
 
 
 def trigger_annotations(blocks: Iterable[NDArray], rate_hz: Fraction) -> list[Annotation]:

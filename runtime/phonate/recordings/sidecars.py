@@ -13,6 +13,7 @@ from phonate.recordings.table import MISSING, NUMBER, Table
 
 ChannelTable = Mapping[str, Mapping[str, str]]
 NAME_COLUMNS = ("name", "channel", "channel name", "channel_name", "electrode", "label")
+FORMULA = re.compile(r"'*\s*[-+=@]")
 
 
 def sidecar_path(recording: Path, kind: str) -> Path:
@@ -28,7 +29,8 @@ def channel_rows(path: Path, encoding: str | None) -> Iterator[tuple[int, str, d
     if columns is None:
         raise RecordingError(f"{path} has no column 'name'. Add a header row that has one.")
     key = next(column for column in NAME_COLUMNS if column in columns)
-    for line, row in table.records(columns):
+    for line, cells in table.records(columns):
+        row = {_unguarded(column): _unguarded(cell) for column, cell in cells.items()}
         yield line, row.pop(key), row
 
 
@@ -76,8 +78,16 @@ def _plain(column: str, cell: str) -> str:
 def write_channel_table(rows: ChannelTable, path: Path) -> None:
     columns = dict.fromkeys(column for row in rows.values() for column in row)
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(
-            file, ["name", *columns], "n/a", delimiter="\t", lineterminator="\n"
-        )
-        writer.writeheader()
-        writer.writerows({**row, "name": name} for name, row in rows.items())
+        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+        writer.writerow(map(_guarded, ["name", *columns]))
+        for name, row in rows.items():
+            writer.writerow(map(_guarded, [name, *(row.get(column, "n/a") for column in columns)]))
+
+
+def _guarded(cell: str) -> str:
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    return f"'{cell}" if FORMULA.match(cell) and not NUMBER.fullmatch(cell) else cell
+
+
+def _unguarded(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell

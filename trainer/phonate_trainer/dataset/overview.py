@@ -14,6 +14,7 @@ from phonate.atomic import replacing
 from phonate.console import printable
 from phonate.recordings.channel_quality import Quality
 from phonate.recordings.recording import Recording
+from phonate_trainer.dataset.fonts import families_for
 
 SHOWN_S = 10
 MOST_TRACES = 64
@@ -32,8 +33,10 @@ def draw_overview(recording: Recording, quality: Quality, path: Path) -> None:
     values -= np.median(values, axis=0)
     verdicts = [quality.channels[i] for i in shown]
 
-    # Names and labels are the user's text, never TeX, and may be in a script that the font lacks.
-    with rc_context({"text.parse_math": False}), warnings.catch_warnings():
+    # Names and labels are the user's text, never TeX, and may be in a script that no font has.
+    texts = [recording.name, *layout.names, *{a.label for a in recording.annotations}]
+    families = families_for("".join(map(printable, texts)))
+    with rc_context({"text.parse_math": False, "font.family": families}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         figure = Figure((13, max(4.5, 0.17 * len(shown))), layout="constrained")
         traces, spectra = figure.subplots(1, 2, width_ratios=(3, 1))

@@ -1,13 +1,15 @@
 """Pieces of HTML. Every string that passes through here is text, and is escaped."""
 
 import base64
+import html
 import io
 import warnings
 from collections.abc import Callable, Mapping
-from html import escape
 
 import matplotlib
 from matplotlib.figure import Figure
+
+from phonate.console import printable
 
 STYLE = {
     "svg.fonttype": "none",  # the browser draws the text, in any script
@@ -18,6 +20,10 @@ STYLE = {
     "axes.spines.right": False,
     "legend.frameon": False,
 }
+
+
+def escape(text: str) -> str:
+    return html.escape(printable(text))
 
 
 def section(heading: str, explanation: str, *parts: str) -> str:

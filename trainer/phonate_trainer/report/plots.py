@@ -121,7 +121,9 @@ def filter_responses(canvas: Figure, study: Study, front: FrontEnd) -> None:
     cleaning = response(to_sections(plan.biquads), radians)
     for band, settings in zip(plan.bands, study.recipe.bands, strict=False):
         gain = cleaning * response(to_sections(band.biquads), radians * plan.decimation)
-        axes.semilogx(hz, 20 * np.log10(np.abs(gain) + 1e-9), lw=1.2, label=settings.name)
+        axes.semilogx(
+            hz, 20 * np.log10(np.abs(gain) + 1e-9), lw=1.2, label=printable(settings.name)
+        )
     axes.set(xlabel="Hz", ylabel="dB", ylim=(-80, 5), xlim=(hz[0], hz[-1]))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.tick_params("x", which="minor", labelbottom=False)

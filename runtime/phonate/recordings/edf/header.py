@@ -1,6 +1,9 @@
 """The header of an EDF or BDF file: fixed-width text that says what each data record holds."""
 
 import math
+import os
+import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from fractions import Fraction
@@ -8,7 +11,7 @@ from itertools import accumulate
 from typing import BinaryIO
 
 BDF_MAGIC = b"\xffBIOSEMI"
-EDF_MAGIC = b"0       "
+SHIFT_JIS_MICRO = "\x83\xca"
 RECORD_COUNT_AT = 236
 FILE_WIDTHS = (80, 80, 8, 8, 8, 44, 8, 8, 4)
 SIGNAL_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
@@ -25,6 +28,7 @@ class Signal:
     unit: str = ""
     transducer: str = ""
     reserved: str = ""
+    prefilter: str = ""
 
     @property
     def holds_annotations(self) -> bool:
@@ -34,7 +38,8 @@ class Signal:
     def gain(self) -> float:
         """Physical units per count; zero if the header gives no range."""
         counts = self.digital[1] - self.digital[0]
-        return (self.physical[1] - self.physical[0]) / counts if counts else 0.0
+        gain = (self.physical[1] - self.physical[0]) / counts if counts else 0.0
+        return gain if math.isfinite(gain) else 0.0
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,8 @@ class Header:
     continuous: bool = True
     tags: tuple[str, ...] | None = None
     """What phonate adds to the recording field; None in a file written by anything else."""
+    started: datetime | None = None
+    """In the recorder's own time zone, which the format does not name."""
 
     @property
     def size(self) -> int:
@@ -58,38 +65,41 @@ class Header:
 
     @classmethod
     def read(cls, file: BinaryIO) -> "Header":
-        """Raises ValueError, with the reason, unless the file starts with a sound header."""
+        """Raises ValueError, with the reason, if a field that the samples depend on is unsound."""
         magic = file.read(8)
-        if magic != BDF_MAGIC and magic.strip(b" \0") != EDF_MAGIC.strip():
-            raise ValueError("it does not start as one")
-        _, origin, _, _, _, kind, records, record_s, count = (
+        _, origin, day, time, _, kind, records, record_s, count = (
             _fields(file, width, 1)[0] for width in FILE_WIDTHS
         )
+        if magic != BDF_MAGIC and math.isnan(_number(count, math.nan)):
+            raise ValueError("it does not start as one")
         columns = [_fields(file, width, max(int(_number(count)), 0)) for width in SIGNAL_WIDTHS]
         signals = tuple(
             Signal(
                 label,
                 int(_number(per_record)),
-                (int(_number(ranges[2])), int(_number(ranges[3]))),
-                (_number(ranges[0]), _number(ranges[1])),
-                unit,
+                (int(_number(ranges[2], 0)), int(_number(ranges[3], 0))),
+                (_number(ranges[0], math.nan), _number(ranges[1], math.nan)),
+                unit.replace(SHIFT_JIS_MICRO, "u"),
                 transducer,
                 reserved,
+                prefilter,
             )
-            for label, transducer, unit, *ranges, _, per_record, reserved in zip(
+            for label, transducer, unit, *ranges, prefilter, per_record, reserved in zip(
                 *columns, strict=True
             )
         )
-        if not signals or _number(record_s) <= 0 or min(s.per_record for s in signals) < 1:
+        sizes = [signal.per_record for signal in signals]
+        if not any(sizes) or min(sizes) < 0:
             raise ValueError("its header describes no samples")
-        words = origin.split()
+        words, count = origin.split(), int(_number(records, -1))
         return cls(
             signals,
             Fraction(str(_number(record_s))),
-            int(_number(records)),
-            sample_bytes=3 if magic == BDF_MAGIC else 2,
-            continuous=kind[3:5] != "+D",
+            count,
+            sample_bytes=_sample_bytes(file, magic, count * sum(sizes)),
+            continuous=kind[:5] not in ("EDF+D", "BDF+D"),
             tags=tuple(words[5:]) if words[4:5] == [MAKER] else None,
+            started=_started(day, time),
         )
 
     def encode(self, start: datetime | None = None) -> bytes:
@@ -109,7 +119,7 @@ class Header:
             (
                 *(s.label, s.transducer, s.unit),
                 *map(_decimal, s.physical),
-                *(*s.digital, "", s.per_record, s.reserved),
+                *(*s.digital, s.prefilter, s.per_record, s.reserved),
             )
             for s in self.signals
         ]
@@ -132,16 +142,36 @@ def _fields(file: BinaryIO, width: int, count: int) -> list[str]:
     raw = file.read(width * count)
     if len(raw) < width * count:
         raise ValueError("it ends inside its header")
-    return [decode_text(raw[at : at + width]).strip(" \0") for at in range(0, len(raw), width)]
+    # Programs in C leave whatever was in memory after the end of a string.
+    fields = (raw[at : at + width].lstrip(b"\0") for at in range(0, len(raw), width))
+    return [decode_text(field.partition(b"\0")[0]).strip() for field in fields]
 
 
-def _number(field: str) -> float:
-    try:
+def _number(field: str, otherwise: float | None = None) -> float:
+    with suppress(ValueError):
         if math.isfinite(value := float(field.replace(",", "."))):
             return value
+    if otherwise is None:
+        raise ValueError(f"its header has '{field}' where a number belongs")
+    return otherwise
+
+
+def _sample_bytes(file: BinaryIO, magic: bytes, samples: int) -> int:
+    """The first bytes and the name both tell EDF from BDF. If they differ, the size decides."""
+    by_name = 3 if str(getattr(file, "name", "")).lower().endswith(".bdf") else 2
+    by_magic = 3 if b"BIOSEMI" in magic else 2 if magic.strip(b" \0") == b"0" else by_name
+    at = file.tell()
+    left = file.seek(0, os.SEEK_END) - at
+    file.seek(at)
+    return by_name if left == samples * by_name else by_magic
+
+
+def _started(day: str, time: str) -> datetime | None:
+    try:
+        d, month, year, hour, minute, second = map(int, re.findall(r"\d+", f"{day} {time}"))
+        return datetime(year + (2000 if year < 85 else 1900), month, d, hour, minute, second)
     except ValueError:
-        pass
-    raise ValueError(f"its header has '{field}' where a number belongs")
+        return None
 
 
 def _decimal(value: float) -> str:

@@ -7,33 +7,42 @@ from collections import Counter
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phonate.console import warn
 from phonate.errors import RecordingError
 from phonate.recordings.edf import annotations as tal
 from phonate.recordings.edf.header import Header, Signal
+from phonate.recordings.edf.labels import read_annotations, read_triggers
 from phonate.recordings.edf.samples import FileSamples, FileTrack
 from phonate.recordings.edf.signals import CHANNEL, TRACK, distinct, name_of, to_channel
 from phonate.recordings.recording import Annotation, Gap, Recording, merge_gaps
-from phonate.recordings.roles import Role, role_of, trigger_annotations
+from phonate.recordings.roles import BY_NAME, Role, role_of
 from phonate.recordings.sidecars import read_channel_table, sidecar_path
 from phonate.recordings.units import parse_unit
 from phonate.signals import Channel, Layout
 
-LONGEST_PAUSE_S = 7 * 86400
+RATES_HZ = (1, 1_000_000)
 
 
-def read_edf(path: Path | str, rate_hz: Fraction | None = None, sidecar: bool = True) -> Recording:
-    """Open a file without loading its samples. `rate_hz` chooses among channels of mixed rates."""
+def read_edf(
+    path: Path | str,
+    rate_hz: Fraction | None = None,
+    sidecar: bool = True,
+    trigger: int | None = None,
+) -> Recording:
+    """Open a file without loading its samples.
+
+    `rate_hz` chooses among channels of mixed rates. `trigger` is the place of the one signal to
+    take labels from, whatever its name.
+    """
     path = Path(path)
     try:
         with path.open("rb") as file:
-            header = _with_records_present(path, Header.read(file), os.fstat(file.fileno()).st_size)
-            onsets, annotations = _read_annotations(file, header)
+            header = _with_record_length(path, Header.read(file))
+            header = _with_records_present(path, header, os.fstat(file.fileno()).st_size)
+            onsets, annotations = read_annotations(path, file, header)
     except OSError as problem:
         raise RecordingError(f"Cannot read {path}: {problem.strerror}. Check the path.") from None
     except ValueError as problem:
@@ -44,7 +53,10 @@ def read_edf(path: Path | str, rate_hz: Fraction | None = None, sidecar: bool = 
 
     signals, tags = header.signals, header.tags or ()
     names = distinct([name_of(signal) for signal in signals])
-    roles = {i: _role(signal) for i, signal in enumerate(signals) if not signal.holds_annotations}
+    roles = {i: _role(s) for i, s in enumerate(signals) if s.per_record and not s.holds_annotations}
+    if trigger is not None:
+        roles = {i: Role.HOUSEKEEPING if r is Role.TRIGGER else r for i, r in roles.items()}
+        roles[trigger] = Role.TRIGGER
     chosen = _choose(path, header, [i for i in roles if roles[i] is Role.SIGNAL], rate_hz)
     counts = FileSamples(path, header, chosen, onsets)
     file_rate = counts.per_record / header.record_s
@@ -60,6 +72,8 @@ def read_edf(path: Path | str, rate_hz: Fraction | None = None, sidecar: bool = 
     pauses = np.flatnonzero(counts.starts[1:] > ends)
     gaps += [Gap(int(ends[i]), int(counts.starts[i + 1] - ends[i])) for i in pauses]
     annotations = [a for a in annotations if a.label not in ("", tal.GAP, tal.PADDING)]
+    if trigger is not None:
+        annotations = [a for a in annotations if not a.is_cue]
 
     tracks = {}
     for index in (i for i in roles if roles[i] in (Role.AUDIO, Role.TRIGGER)):
@@ -67,7 +81,7 @@ def read_edf(path: Path | str, rate_hz: Fraction | None = None, sidecar: bool = 
         own_rate = signal.per_record / header.record_s
         samples.length = math.ceil(counts.length * own_rate / file_rate)
         if roles[index] is Role.TRIGGER:
-            annotations += _triggers(samples, signal, own_rate)
+            annotations += read_triggers(samples, signal, own_rate)
         else:
             keeps_name = signal.transducer.startswith(TRACK) or "Audio" in tracks
             track = FileTrack(samples, own_rate, to_channel(signal, "").scale)
@@ -85,7 +99,22 @@ def read_edf(path: Path | str, rate_hz: Fraction | None = None, sidecar: bool = 
         tracks,
         read_channel_table(table, layout.names) if sidecar and table.is_file() else {},
         simulated="simulated" in tags,
+        cut="cut" in tags,
+        left_out={names[i]: BY_NAME for i in roles if roles[i] is Role.HOUSEKEEPING},
     )
+
+
+def _with_record_length(path: Path, header: Header) -> Header:
+    if not header.record_s:
+        warn(f"{path} gives its records no length, so 1 s is assumed. Check the sample rate.")
+        header = replace(header, record_s=Fraction(1))
+    sizes = [s.per_record for s in header.signals if not s.holds_annotations]
+    if sizes and not RATES_HZ[0] <= max(sizes) / header.record_s <= RATES_HZ[1]:
+        raise ValueError(
+            f"its record length of {float(header.record_s):g} s, for {max(sizes)} samples, "
+            "gives a rate that no amplifier has"
+        )
+    return header
 
 
 def _with_records_present(path: Path, header: Header, file_bytes: int) -> Header:
@@ -101,33 +130,6 @@ def _with_records_present(path: Path, header: Header, file_bytes: int) -> Header
             "if it is a copy, copy it again."
         )
     return replace(header, records=present)
-
-
-def _read_annotations(
-    file: BinaryIO, header: Header
-) -> tuple[NDArray[np.float64], list[Annotation]]:
-    """Where each record starts, in record lengths, and the annotations timed from the first."""
-    offsets = header.offsets
-    lists = [i for i, signal in enumerate(header.signals) if signal.holds_annotations]
-    stamps_s: list[float] = []
-    found: list[Annotation] = []
-    for record in range(header.records if lists else 0):
-        at = header.size + record * offsets[-1]
-        raw = (os.pread(file.fileno(), offsets[i + 1] - offsets[i], at + offsets[i]) for i in lists)
-        entries = list(tal.decode(b"\0".join(raw)))
-        stamps_s.append(entries[0].onset_s if entries and not entries[0].label else math.nan)
-        found += [entry for entry in entries if entry.label]
-    onsets = np.arange(header.records, dtype=np.float64)
-    if not header.continuous and lists:
-        pauses_s = np.diff(stamps_s) - float(header.record_s)
-        # Some writers round their time stamps to the millisecond.
-        pauses_s[np.abs(pauses_s) < 1.001e-3] = 0
-        if not np.all((pauses_s >= 0) & (pauses_s < LONGEST_PAUSE_S)):
-            raise ValueError("the time stamps of its records are missing or out of order")
-        onsets[1:] += np.cumsum(pauses_s) / float(header.record_s)
-    if stamps_s and abs(stamps_s[0]) > 0:
-        found = [replace(entry, onset_s=entry.onset_s - stamps_s[0]) for entry in found]
-    return onsets, found
 
 
 def _role(signal: Signal) -> Role:
@@ -150,6 +152,8 @@ def _choose(path: Path, header: Header, indices: list[int], rate_hz: Fraction | 
         listed = ", ".join(f"{signals[i].label} ({signals[i].unit or 'no unit'})" for i in unknown)
         warn(f"{path}: left out, being neither voltages nor magnetic fields: {listed}.")
         indices = [i for i in indices if i not in unknown]
+    if unscaled := [signals[i].label for i in indices if not signals[i].gain]:
+        warn(f"{path} gives no range for {', '.join(unscaled[:8])}, so a count is taken as 1.")
     rates = {i: signals[i].per_record / header.record_s for i in indices}
     uses = Counter(rates.values())
     if len(uses) == 1:
@@ -176,19 +180,12 @@ def _with_true_rails(
     full = 2 ** (8 * header.sample_bytes - 1)
     return tuple(
         c
-        if c.rails[0] <= low and high <= c.rails[1] and c.rails[0] < c.rails[1]
+        if -2 * full <= c.rails[0] <= low
+        and high <= c.rails[1] <= 2 * full
+        and c.rails[0] < c.rails[1]
         else replace(c, rails=(-full, full - 1))
         for c, low, high in zip(channels, lowest, highest, strict=True)
     )
-
-
-def _triggers(samples: FileSamples, signal: Signal, rate_hz: Fraction) -> list[Annotation]:
-    blocks = (samples[start : start + 2**18][:, 0] for start in range(0, len(samples), 2**18))
-    if signal.digital[1] >= 2**16:
-        # BioSemi keeps the amplifier's state in the top byte, and the codes below it.
-        return trigger_annotations((block & 0xFFFF for block in blocks), rate_hz)
-    zero = signal.physical[0] - signal.digital[0] * signal.gain
-    return trigger_annotations((np.rint(block * signal.gain + zero) for block in blocks), rate_hz)
 
 
 def _exact_rate(tags: tuple[str, ...], file_rate: Fraction) -> Fraction:

@@ -29,6 +29,8 @@ def write_bdf(recording: Recording, path: Path | str) -> None:
         raise RecordingError(f"Cannot write {path}: {recording.name} holds no samples.")
     track_rates = [track.rate_hz for track in recording.tracks.values()]
     header = plan_header(layout, Fraction(1), track_rates, recording.simulated)
+    if recording.cut:
+        header = replace(header, tags=(*(header.tags or ()), "cut"))
     per_record = header.signals[0].per_record
     records = -(-length // per_record)
     rate_hz = per_record / header.record_s

@@ -1,12 +1,17 @@
 """Compiles csrc/ into `phonate._native`. Each header in include/ is also its cffi declaration."""
 
 import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 from cffi import FFI
 
-FOLDERS = ("kernel", "wire", "decide")
-HEADERS = sorted(Path("csrc/include").glob("*.h"))
+FOLDERS = ("kernel", "wire", "decide", "decode", "host")
+INCLUDES = {
+    header.name: re.findall(r'^#include "(.*)"', header.read_text(), flags=re.MULTILINE)
+    for header in sorted(Path("csrc/include").glob("*.h"))
+}
+HEADERS = [Path("csrc/include", name) for name in TopologicalSorter(INCLUDES).static_order()]
 SOURCES = sorted(c for folder in FOLDERS for c in Path("csrc", folder).glob("*.c"))
 
 
@@ -18,11 +23,13 @@ def declarations(header: Path) -> str:
 builder = FFI()
 for header in HEADERS:
     builder.cdef(declarations(header))
+builder.cdef('extern "Python" void *phn_run_in_python(void *, void *, void *);')
 builder.set_source(
     "phonate._native",
     "".join(f'#include "{header.name}"\n' for header in HEADERS),
     sources=[str(source) for source in SOURCES],
     depends=[str(header) for header in Path("csrc").rglob("*.h")],
     include_dirs=["csrc/include"],
-    extra_compile_args=["-std=c11", "-O3"],
+    # Without contraction, a calibration rounds alike on every processor.
+    extra_compile_args=["-std=c11", "-O3", "-ffp-contract=off", "-fvisibility=hidden"],
 )

@@ -103,6 +103,9 @@ phn_kernel *phn_kernel_init(void *memory, const phn_plan *plan, phn_path path, f
 
 const phn_counters *phn_kernel_counters(const phn_kernel *kernel);
 
+/* How many more samples finish the current frame: at least one. */
+size_t phn_kernel_wanted(const phn_kernel *kernel);
+
 /* Takes samples up to the end of the current frame and returns how many it took. The frame is
  * finished if `frames` went up. Any int32 is a safe count. */
 size_t phn_kernel_push(phn_kernel *kernel, const int32_t *counts, size_t samples);

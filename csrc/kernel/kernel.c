@@ -266,8 +266,12 @@ phn_kernel *phn_kernel_init(void *memory, const phn_plan *plan, phn_path path, f
 
 const phn_counters *phn_kernel_counters(const phn_kernel *k) { return &k->counters; }
 
+size_t phn_kernel_wanted(const phn_kernel *k) {
+    return (size_t)(k->frame_end - k->counters.samples);
+}
+
 size_t phn_kernel_push(phn_kernel *k, const int32_t *counts, size_t samples) {
-    const size_t due = (size_t)(k->frame_end - k->counters.samples);
+    const size_t due = phn_kernel_wanted(k);
     const size_t taken = samples < due ? samples : due;
     if (taken && !k->has_offsets) take_offsets(k, counts);
     for (size_t done = 0; done < taken; done += BLOCK) {

@@ -104,8 +104,9 @@ class SimulatedBoard:
 
         def due_ns(samples: int) -> int:
             nonlocal stale_at, origin_s, speed
-            if samples >= stale_at:
-                stale_at, (origin_s, speed) = samples + rate, self._clock()
+            # A frame is timed a little after it came, by when the board may have stopped.
+            if samples >= stale_at and (clock := self._ask(None)):
+                stale_at, (origin_s, speed) = samples + rate, clock
             return round((origin_s + samples / rate / speed) * 1e9)
 
         return due_ns

@@ -3,8 +3,12 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from phonate._native import ffi, lib
+from phonate.errors import ModelError
 from phonate.model.manifest import Model
 from phonate.model.model_file import load_model
 from phonate.signals import FRAMES_PER_SECOND, Counts, Layout
@@ -13,7 +17,8 @@ from phonate.stages.decision import Decision, Event
 from phonate.stages.kernel import Kernel
 from phonate.stages.network import Network
 
-FOLLOW_EVERY_FRAMES = 10
+INT32 = np.dtype(np.int32)
+COUNTS = ffi.typeof("int32_t[]")
 
 
 @dataclass(slots=True)
@@ -38,11 +43,19 @@ class Decoder:
         self.channels = model.layout.names
         self.rate = float(model.layout.rate_hz)
         self.kernel = Kernel(model.manifest.plan, model.layout, path=kernel)
-        self.network = Network(model.graph, self.kernel.features)
-        self._scores = self.network.scores.data  # a memoryview's tolist is quicker than numpy's
-        self._warmup_frames = model.manifest.warmup_frames
+        self._inputs = self.kernel.features.copy()
+        self.network = Network(model.graph, self._inputs)
         self._follow_s: float | None = None
-        self._normaliser: Normaliser | None = None
+        self.handle = ffi.new("phn_decoder *")
+        """csrc/include/phn_decoder.h defines the step."""
+        graph = self.network.handle
+        if graph.n_scores != len(self.labels):
+            raise ModelError(
+                f"The model's graph gives {graph.n_scores} scores for {len(self.labels)} labels. "
+                "Train the model again."
+            )
+        self._latest = self.handle.frame, graph.scores, graph.speech
+        self._n_speech = graph.n_speech
         self._start()
 
     @classmethod
@@ -61,7 +74,7 @@ class Decoder:
         """Start afresh on a source whose channel order, gain or rails may not be the model's."""
         columns = self.model.columns_in(layout)
         self.kernel = Kernel(self.model.manifest.plan, layout, columns, self.kernel.path)
-        self.network.read_from(self.kernel.features)
+        self.network.reset()
         self._start()
 
     def follow_baseline(self, time_constant_s: float) -> None:
@@ -69,71 +82,77 @@ class Decoder:
         if not time_constant_s >= 1:
             raise ValueError(f"time_constant_s must be at least 1, not {time_constant_s}")
         self._follow_s = time_constant_s
-        self._normaliser = self._normaliser or Normaliser(self.model.manifest.baseline, None)
+        # The first silent label is true rest; the others are distractors, and no baseline.
+        if silent := self.model.manifest.silent:
+            self._normaliser.follow(time_constant_s, self.labels.index(silent[0]))
 
     def push(self, counts: Counts, fresh: bool = True) -> list[Frame]:
         """Take int32 counts shaped (samples, channels), and return the frames they finish.
 
         Pass `fresh=False` for a backlog: it keeps the filters in step, but raises no event.
         """
-        kernel = self.kernel
-        counts = kernel.check(counts)
-        buffer = position = ffi.from_buffer("int32_t[]", counts)
-        counters, left, frames = kernel.counters, len(counts), []
-        while left:
-            index = counters.frames
-            taken = lib.phn_kernel_push(kernel.handle, position, left)
-            if counters.frames != index:
-                frames.append(self.decide(fresh))
-            if left := left - taken:
-                position = buffer + (len(counts) - left) * kernel.columns
+        # At a live pace every call into numpy is cold, so the usual array is spared them.
+        try:
+            left, columns = counts.shape
+            usual = counts.dtype is INT32 and columns == self.kernel.columns
+            buffer = ffi.from_buffer(COUNTS, counts) if usual else None
+        except (AttributeError, TypeError, ValueError):
+            buffer = None
+        if buffer is None:
+            counts = self.kernel.check(counts)
+            (left, columns), buffer = counts.shape, ffi.from_buffer(COUNTS, counts)
+        frames, position = [], buffer
+        while taken := lib.phn_decoder_push(self.handle, position, left, fresh):
+            if taken < 0:
+                raise self.network.failure()
+            frames.append(self.frame_of(*self._latest))
+            if not (left := left - taken):
+                break
+            position += taken * columns
         return frames
 
     def skip(self, samples: int) -> list[Frame]:
         """Account for lost samples. Frames that end among them are invalid, with even scores."""
         if samples < 0:
             raise ValueError(f"samples must not be negative, and is {samples}")
-        if samples:
-            self.network.reset()
-            self._decision.interrupt()
-        even = dict.fromkeys(self.labels, 1 / len(self.labels))
-        return [Frame(index, False, even.copy()) for index in self.kernel.skip(samples)]
+        first = self.kernel.counters.frames
+        lib.phn_decoder_skip(self.handle, samples)
+        return [self.lost_frame(index) for index in range(first, self.kernel.counters.frames)]
 
     def decide(self, fresh: bool = True) -> Frame:
         """Score and judge the frame that the kernel has just finished."""
-        counters, network = self.kernel.counters, self.network
-        index = counters.frames - 1
-        valid = fresh and counters.quiet_frames >= self._warmup_frames
-        if self._normaliser:
-            self._normaliser.apply(self.kernel.features)
-        network.run()
-        scores = self._scores.tolist()
-        frame = Frame(index, valid, dict(zip(self.labels, scores)))  # noqa: B905
-        if network.speech is not None:
-            frame.speech = network.speech.tolist()
-        if not valid:
-            self._decision.interrupt()
-            return frame
-        frame.event = self._decision.update(index, scores)
-        if self._follow_s and not index % FOLLOW_EVERY_FRAMES:
-            self._follow(frame, self._follow_s)
+        if not lib.phn_decoder_decide(self.handle, fresh):
+            raise self.network.failure()
+        return self.frame_of(*self._latest)
+
+    def frame_of(self, judged: Any, scores: Any, speech: Any) -> Frame:
+        """A `phn_frame` and its floats, for Python."""
+        labels, index = self.labels, judged.index
+        frame = Frame(index, judged.valid, dict(zip(labels, ffi.unpack(scores, len(labels)))))  # noqa: B905
+        if judged.word >= 0:
+            time_s = (index + 1) / FRAMES_PER_SECOND
+            frame.event = Event(time_s, labels[judged.word], judged.confidence)
+        if self._n_speech:
+            frame.speech = ffi.unpack(speech, self._n_speech)
         return frame
+
+    def lost_frame(self, index: int) -> Frame:
+        return Frame(index, False, dict.fromkeys(self.labels, 1 / len(self.labels)))
 
     def drift_warning(self) -> str | None:
         """Call about once a second. Says so, once, if the input is far from the training data."""
-        settled = self.kernel.counters.quiet_frames >= max(self._warmup_frames, 1)
-        return self._drift.glance(self.kernel.features) if settled else None
+        settled = self.kernel.counters.quiet_frames >= max(self.handle.warmup_frames, 1)
+        # A running loop may leave this half one frame and half the next, which serves as well.
+        return self._drift.glance(self._inputs) if settled else None
 
     def _start(self) -> None:
-        manifest = self.model.manifest
+        manifest, handle, kernel = self.model.manifest, self.handle, self.kernel
         self._decision = Decision(manifest.rule, manifest.labels, manifest.silent)
         self._drift = DriftWatch(manifest.baseline)
-        needed = manifest.calibration or self._follow_s
-        self._normaliser = Normaliser(manifest.baseline, manifest.calibration) if needed else None
-
-    def _follow(self, frame: Frame, time_constant_s: float) -> None:
-        """The first silent label is true rest; the others are distractors, and no baseline."""
-        silent = self.model.manifest.silent
-        if self._normaliser and silent and frame.scores[silent[0]] > 0.5:
-            share = FOLLOW_EVERY_FRAMES / (FRAMES_PER_SECOND * time_constant_s)
-            self._normaliser.follow(self.kernel.features, share)
+        self._normaliser = Normaliser(handle.normaliser, manifest.baseline, manifest.calibration)
+        if self._follow_s:
+            self.follow_baseline(self._follow_s)
+        handle.kernel, handle.columns = kernel.handle, kernel.columns
+        handle.features = ffi.from_buffer("float[]", kernel.features)
+        handle.graph, handle.decision = self.network.handle, self._decision.handle
+        handle.warmup_frames = manifest.warmup_frames

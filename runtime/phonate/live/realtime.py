@@ -4,6 +4,9 @@ import ctypes
 import os
 import resource
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 PRIORITY = 49
@@ -13,12 +16,38 @@ MCL_CURRENT, MCL_FUTURE, MCL_ONFAULT = 1, 2, 4
 ISOLATED_CPUS = Path("/sys/devices/system/cpu/isolated")
 GRANT = "Add the line '{user} - {limit}' to /etc/security/limits.d/phonate.conf, then log in again."
 
+_cores_left: set[int] = set()
+"""Those that pinning gave up."""
+
 
 def enter_realtime() -> list[str]:
     """Take what the calling thread has the right to; return a warning for each thing refused."""
     if sys.platform != "linux":
         return ["Real-time priority, affinity and locked memory need Linux."]
     return [warning for step in (_raise_priority, _pin, _lock_memory) if (warning := step())]
+
+
+@contextmanager
+def lend_realtime(thread: threading.Thread) -> Iterator[None]:
+    """Give the caller's priority to a thread that it has started, and get off that one's core."""
+    with ExitStack() as afterwards:
+        if sys.platform == "linux" and thread.native_id:
+            policy, priority = os.sched_getscheduler(0), os.sched_getparam(0)
+            with suppress(OSError):  # the thread has ended already, or the right is gone
+                if priority.sched_priority:
+                    os.sched_setscheduler(thread.native_id, policy, priority)
+                    ordinary = os.SCHED_OTHER | os.SCHED_RESET_ON_FORK
+                    os.sched_setscheduler(0, ordinary, os.sched_param(0))
+                    afterwards.callback(_restore, policy, priority)
+            if _cores_left:
+                afterwards.callback(os.sched_setaffinity, 0, os.sched_getaffinity(0))
+                os.sched_setaffinity(0, _cores_left)
+        yield
+
+
+def _restore(policy: int, priority: os.sched_param) -> None:
+    with suppress(PermissionError):  # a priority from chrt or systemd cannot be taken again
+        os.sched_setscheduler(0, policy, priority)
 
 
 def _raise_priority() -> str | None:
@@ -38,6 +67,7 @@ def _pin() -> str | None:
         # A choice already made with taskset or CPUAffinity= stands.
         core = int(isolated.replace("-", ",").split(",")[-1]) if isolated else max(allowed)
         os.sched_setaffinity(0, allowed if len(allowed) == 1 else {core})
+        _cores_left.update(allowed - os.sched_getaffinity(0))
     except OSError as problem:
         return f"Not pinned to a core ({problem.strerror}). Choose one with taskset."
     return None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from time import monotonic
 
 from phonate.decoder import Decoder
 from phonate.signals import Counts
@@ -20,6 +21,7 @@ class Monitor:
         self._saturations = 0
         self._reported = replace(source.health)
         self._quiet_polls = 0
+        self._told_drops, self._next_drops_s = (0, 0), 0.0
 
     def poll(self, newest: Counts) -> None:
         """Call about once a second of signal, with a recent sample."""
@@ -31,6 +33,23 @@ class Monitor:
         self._quiet_polls -= 1
         if self._quiet_polls <= 0 and self._source.live:
             self._report_link()
+
+    def note_drops(self, messages: int, samples: int) -> None:
+        """Call often, with the totals so far. A first drop is told at once, and the rest summed."""
+        (told_messages, told_samples), now_s = self._told_drops, monotonic()
+        if (messages, samples) == self._told_drops or now_s < self._next_drops_s:
+            return
+        self._told_drops, self._next_drops_s = (messages, samples), now_s + QUIET_POLLS
+        if messages > told_messages:
+            self._warn(
+                f"Results dropped: {messages - told_messages}. Whatever reads them has fallen "
+                "behind; decoding goes on. Read faster, or ask for less."
+            )
+        if samples > told_samples:
+            self._warn(
+                f"Samples decoded, but not recorded or shown: {samples - told_samples}. "
+                "An output has stalled."
+            )
 
     def _name_railed(self, sample: Counts) -> None:
         channels = self._source.layout.channels
@@ -53,6 +72,9 @@ class Monitor:
             about = "about " if now.unsure_gaps > before.unsure_gaps else ""
             self._warn(f"Samples lost: {about}{lost}. Frames near a gap raise no event.")
         if late := now.late_samples - before.late_samples:
-            self._warn(f"Samples too late to act on: {late}. Their frames raised no event.")
+            self._warn(
+                f"Samples too late to act on: {late}. Their frames raised no event. If the link "
+                "delivers in lumps, give a --max-lag longer than the pause between them."
+            )
         if lost or late:
             self._reported, self._quiet_polls = replace(now), QUIET_POLLS

@@ -1,8 +1,9 @@
 """Where decisions go. No output may ever make the loop wait. May import `decoder` and `sources`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 from phonate.decoder import Frame
 from phonate.signals import Counts
@@ -37,6 +38,10 @@ class Output(ABC):
 
     @abstractmethod
     def write(self, frame: Frame) -> None: ...
+
+    def shortcut(self, labels: Sequence[str]) -> Any:
+        """A `phn_json *`, if C may write for it. Then `write` gets only the frames that C left."""
+        return None
 
     def watch(self, counts: Counts) -> None:  # noqa: B027
         """Given the source's samples in order, if `every_sample`. It may keep the array."""

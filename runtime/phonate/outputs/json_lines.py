@@ -4,15 +4,18 @@ import json
 import os
 import select
 import stat
+import time
 from collections.abc import Sequence
+from typing import Any
 
+from phonate._native import ffi, lib
 from phonate.decoder import Frame
 from phonate.errors import PhonateError
 from phonate.outputs import Output, Progress
 from phonate.outputs.relay import Relay
 
-EVENT_LINE = b'{"type":"event","time":%r,"label":%s,"confidence":%r}\n'
-SPEECH_LINE = b'{"type":"speech","index":%d,"valid":%s,"mel":%s}\n'
+EVENT_LINE = b'{"type":"event","time":%r,"label":%s,"confidence":%r'
+SPEECH_LINE = b'{"type":"speech","index":%d,"valid":%s,"mel":%s'
 BOOLEANS = (b"false", b"true")
 PATIENCE_S = 2.0
 
@@ -26,16 +29,22 @@ class JsonLines(Output):
         frames: bool = False,
         speech: bool = False,
         live: bool = True,
+        stamped: bool = False,
     ) -> None:
-        """Unless `live`, it waits for a slow reader and drops nothing."""
+        """Unless `live`, it waits for a slow reader and drops nothing.
+
+        If `stamped`, each line has the `unix_time` at which it was made.
+        """
         self.every_frame = frames or speech
         self._descriptor, self._frames, self._speech = descriptor, frames, speech
         # Filling in a template is several times quicker than json.dumps with a cold cache.
         self._labels = {label: json.dumps(label).encode() for label in labels}
         scores = b",".join(label.replace(b"%", b"%%") + b":%r" for label in self._labels.values())
-        self._frame_line = b'{"type":"frame","index":%d,"valid":%s,"scores":{' + scores + b"}}\n"
+        self._frame_line = b'{"type":"frame","index":%d,"valid":%s,"scores":{' + scores + b"}"
 
-        self._live = live
+        self._live, self._stamped = live, stamped
+        self._told_dropped = self._written_until = 0
+        self._shortcut: Any = None
         self._relay = Relay(PATIENCE_S)
         # A pipe with room takes PIPE_BUF bytes without blocking. A disk or a terminal promises
         # nothing, and O_NONBLOCK would reach every process that shares the descriptor.
@@ -47,17 +56,24 @@ class JsonLines(Output):
     def dropped(self) -> int:
         return self._relay.dropped
 
-    def write(self, frame: Frame) -> None:
-        text, valid = b"", BOOLEANS[frame.valid]
-        if self._frames:
-            text = self._frame_line % (frame.index, valid, *frame.scores.values())
-        if event := frame.event:
-            text += EVENT_LINE % (event.time, self._labels[event.label], event.confidence)
-        if self._speech and frame.speech is not None:
-            mel = json.dumps(frame.speech, separators=(",", ":")).encode()
-            text += SPEECH_LINE % (frame.index, valid, mel)
+    def shortcut(self, labels: Sequence[str]) -> Any:
+        """csrc/host/json.c makes the same lines as `write`."""
+        plain = type(self).write is JsonLines.write and list(labels) == list(self._labels)
+        if not (plain and self._is_pipe and self._live) or self._shortcut:
+            return None
+        try:  # Opened anew, the pipe can be made non-blocking for us alone.
+            own = os.open(f"/proc/self/fd/{self._descriptor}", os.O_WRONLY | os.O_NONBLOCK)
+        except OSError:
+            return None
+        self._names = [ffi.new("char[]", label) for label in self._labels.values()]
+        self._table = ffi.new("char *[]", self._names)
+        fields = own, self._frames, self._speech, self._stamped, self._table
+        self._shortcut = ffi.new("phn_json *", fields)
+        return self._shortcut
 
-        relay = self._relay
+    def write(self, frame: Frame) -> None:
+        relay, text = self._relay, self._compose(frame)
+        self._written_until, dropped = frame.index + 1, relay.dropped
         at_once = self._is_pipe and len(text) <= select.PIPE_BUF and not relay.waiting
         if (at_once and self._room.poll(0)) or not self._live:
             try:
@@ -65,7 +81,29 @@ class JsonLines(Output):
             except OSError as error:
                 relay.error = error
         else:
-            relay.submit(self._write_all, text, urgent=event is not None)
+            relay.submit(self._write_all, text, urgent=frame.event is not None)
+        if text and relay.dropped == dropped:
+            self._told_dropped = dropped
+        self._resume_shortcut()
+
+    def _compose(self, frame: Frame) -> bytes:
+        lines, valid = [], BOOLEANS[frame.valid]
+        if self._frames:
+            lines.append(self._frame_line % (frame.index, valid, *frame.scores.values()))
+        if event := frame.event:
+            lines.append(EVENT_LINE % (event.time, self._labels[event.label], event.confidence))
+        if self._speech and frame.speech is not None:
+            mel = json.dumps(frame.speech, separators=(",", ":")).encode()
+            lines.append(SPEECH_LINE % (frame.index, valid, mel))
+        if lines and (untold := self._relay.dropped - self._told_dropped):
+            lines[0] += b',"dropped":%d' % untold
+        stamp = b',"unix_time":%r' % (time.time_ns() // 10**6 / 1000) if self._stamped else b""
+        return b"".join(b"%s%s}\n" % (line, stamp) for line in lines)
+
+    def _resume_shortcut(self) -> None:
+        relay = self._relay
+        if self._shortcut and not relay.waiting and relay.dropped == self._told_dropped:
+            lib.phn_json_caught_up(self._shortcut, self._written_until)
 
     def _write_all(self, text: bytes) -> None:
         while text:
@@ -76,8 +114,12 @@ class JsonLines(Output):
 
     def tick(self, progress: Progress) -> None:
         self.finished = bool(self._relay.error)
+        self._resume_shortcut()
 
     def close(self) -> None:
+        if self._shortcut and self._shortcut.descriptor >= 0:
+            own, self._shortcut.descriptor = self._shortcut.descriptor, -1
+            os.close(own)
         self._relay.close()
         error = self._relay.error
         if error and not isinstance(error, BrokenPipeError):

@@ -15,7 +15,8 @@ class Relay:
         self.error: OSError | None = None
         self._patience_s = patience_s
         self._jobs: SimpleQueue[tuple[Callable[[Any], object], Any] | None] = SimpleQueue()
-        self._submitted = self._done = 0  # each is written by one thread only
+        self._submitted = self._done = 0
+        self._submitting = threading.RLock()
         self._thread = threading.Thread(target=self._work, name="phonate-relay", daemon=True)
         self._thread.start()
 
@@ -25,11 +26,12 @@ class Relay:
 
     def submit(self, job: Callable[[Any], object], argument: Any, urgent: bool = False) -> None:
         """Half of the backlog is kept for urgent jobs."""
-        if self.waiting >= (2 * BACKLOG if urgent else BACKLOG):
-            self.dropped += 1
-        else:
-            self._submitted += 1
-            self._jobs.put((job, argument))
+        with self._submitting:
+            if self.waiting >= (2 * BACKLOG if urgent else BACKLOG):
+                self.dropped += 1
+            else:
+                self._submitted += 1
+                self._jobs.put((job, argument))
 
     def _work(self) -> None:
         for job, argument in iter(self._jobs.get, None):

@@ -1,7 +1,8 @@
 """A board on a serial port: what all of them share, from the first byte to reconnecting."""
 
+import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any, ClassVar
 
@@ -10,7 +11,7 @@ import numpy as np
 from phonate._native import ffi, lib
 from phonate.errors import SourceError
 from phonate.recordings.recording import Gap
-from phonate.signals import Counts, Layout
+from phonate.signals import Layout
 from phonate.sources.address import Address
 from phonate.sources.port import Port
 from phonate.sources.sample_clock import Timeline
@@ -47,36 +48,53 @@ class Driver(ABC):
         port.write(b"s")
 
 
+Receiver = Callable[[Any, Port], Iterator[tuple[int, int]]]
+
+
+def receive(link: Any, port: Port) -> Iterator[tuple[int, int]]:
+    """Read a port into a `phn_link` for ever, yielding each status with the time of its read."""
+    inbox = ffi.buffer(link.inbox)
+    while True:
+        if not (length := port.read_into(inbox) or 0):
+            port.check()
+        read_ns = port.now_ns()
+        while (status := lib.phn_link_receive(link, length, read_ns)) != lib.PHN_WAITING:
+            length = 0
+            yield status, read_ns
+        yield status, read_ns
+
+
 class Amplifier(Source):
     def __init__(self, driver: Driver, settings: SourceSettings, port: Port | None = None) -> None:
         super().__init__()
         self._driver = driver
         self._settings = settings
-        self._port = port or Port(driver.path, driver.baud, settings.busy_poll)
+        self.port = port or Port(driver.path, driver.baud, settings.busy_poll)
         self._board = f"{driver.title} on {driver.path}"
-        self._port.await_device(SILENCE_S)
+        self.port.await_device(SILENCE_S)
         self.layout = self._connect()
         self._timeline = Timeline(
-            self.layout.rate_hz, driver.counter_wrap, settings, self.health, self._port.now_ns
+            self.layout.rate_hz, driver.counter_wrap, settings, self.health, self.port.now_ns
         )
-        self._watchdog = Watchdog(self, self._board, settings, self._port.now_ns)
-        self._link = ffi.new("phn_link *", {"clock": self._timeline.clock})
+        self._watchdog = Watchdog(self, self._board, settings, self.port.now_ns)
+        self.clock = self._timeline.clock
+        self._link = ffi.new("phn_link *", {"clock": self.clock})
+        self._tallied, self._tallying = (0, 0), threading.Lock()
         width = len(self.layout.channels)
         counts = np.frombuffer(ffi.buffer(self._link.counts), np.int32)
         self._counts = counts[: len(counts) // width * width].reshape(-1, width)
 
     def __iter__(self) -> Iterator[Block | Gap | None]:
-        return self.feed(ffi.NULL, None)
+        return self.feed(receive)
 
-    def feed(self, kernel: Any, finished: Any) -> Iterator[Any]:
-        """Stream straight into a `phn_kernel *`, yielding `finished` as each frame ends.
+    def feed(self, receiver: Receiver) -> Iterator[Block | Gap | None]:
+        """Stream through a stand-in for `receive`, which may keep the clean samples for itself.
 
-        Samples that are late or follow a gap bypass the kernel: they come out as from any source.
+        Samples that are late or follow a gap come out as from any source.
         """
-        self._link.kernel = kernel
         while True:
             try:
-                yield from self._stream(finished)
+                yield from self._stream(receiver)
                 trouble = f"has sent no samples for {SILENCE_S:g} s"
             except OSError:
                 trouble = "was unplugged"
@@ -90,66 +108,60 @@ class Amplifier(Source):
             yield from self._timeline.interrupt()
             self._watchdog.begin_outage(trouble, self._timeline.arrived)
             yield from self._watchdog.reconnect(
-                self._port.close, self._connect, lambda: self._port.pause(IDLE_S)
+                self.port.close, self._connect, lambda: self.port.pause(IDLE_S)
             )
 
-    def _stream(self, finished: Any) -> Iterator[Any]:
+    def _stream(self, receiver: Receiver) -> Iterator[Block | Gap | None]:
         """Start the board, and return once it has fallen silent."""
-        link, port, driver = self._link, self._port, self._driver
-        parser = ffi.addressof(link, "parser")
-        lib.phn_parser_init(parser, driver.packet_format, len(self.layout.channels), driver.guard)
-        driver.start(port)
+        link, driver, timeline = self._link, self._driver, self._timeline
+        self.poll()
+        with self._tallying:
+            parser, channels = ffi.addressof(link, "parser"), len(self.layout.channels)
+            lib.phn_parser_init(parser, driver.packet_format, channels, driver.guard)
+            self._tallied = 0, 0
+        driver.start(self.port)
 
-        # Bound once: between a read and its frame, every lookup is a cache miss.
-        inbox, read_into, now_ns = ffi.buffer(link.inbox), port.read_into, port.now_ns
-        receive, frame, waiting = lib.phn_link_receive, lib.PHN_FRAME, lib.PHN_WAITING
         check_ns = 0
-        while True:
-            if not (length := read_into(inbox) or 0):
-                port.check()
-            self.read_ns = read_ns = now_ns()
-            while (status := receive(link, length, read_ns)) != waiting:
-                length = 0
-                if status == frame:
-                    yield finished
-                elif status == lib.PHN_SAMPLES:
-                    yield Block(self._counts[: link.samples].copy())
-                else:
-                    counts = self._counts[: link.samples].copy()
-                    yield from self._timeline.admit(counts, link.lost, read_ns, link.drained)
-            if read_ns >= check_ns:
-                check_ns = read_ns + IDLE_NS
-                self._take_tallies()
-                if self._watchdog.stalled(self._timeline.arrived):
+        for status, self.read_ns in receiver(link, self.port):
+            if status == lib.PHN_SAMPLES:
+                yield Block(self._counts[: link.samples].copy())
+            elif status == lib.PHN_DOUBTFUL:
+                counts = self._counts[: link.samples].copy()
+                yield from timeline.admit(counts, link.lost, self.read_ns, link.drained)
+                self._watchdog.stalled(timeline.arrived)  # it may be the end of an outage
+            elif self.read_ns >= check_ns:
+                check_ns = self.read_ns + IDLE_NS
+                self.poll()
+                if self._watchdog.stalled(timeline.arrived):
                     return
                 yield None
+            elif receiver is not receive:
+                yield None  # it may have frames to hand over
 
-    def _take_tallies(self) -> None:
-        parser = self._link.parser
-        self.health.skipped_bytes += parser.skipped_bytes
-        self.health.rejected_jumps += parser.rejected_jumps
-        parser.skipped_bytes = parser.rejected_jumps = 0
+    def poll(self) -> None:
+        """The parser's tallies are only read here, as another thread may be adding to them."""
+        with self._tallying:
+            parser, (skipped, rejected) = self._link.parser, self._tallied
+            self._tallied = parser.skipped_bytes, parser.rejected_jumps
+            self.health.skipped_bytes += self._tallied[0] - skipped
+            self.health.rejected_jumps += self._tallied[1] - rejected
 
     def _connect(self) -> Layout:
-        self._port.open()
+        self.port.open()
         try:
-            return self._driver.prepare(self._port)
+            return self._driver.prepare(self.port)
         except OSError as error:
-            self._port.close()
+            self.port.close()
             raise SourceError(f"The {self._board} was unplugged. Plug it in again.") from error
         except BaseException:
-            self._port.close()
+            self.port.close()
             raise
-
-    @property
-    def recent_sample(self) -> Counts:
-        return self._counts[0]
 
     def due_ns(self, samples: int) -> int:
         return self._timeline.due_ns(samples)
 
     def close(self) -> None:
-        self._take_tallies()
+        self.poll()
         with suppress(OSError):
-            self._driver.stop(self._port)
-        self._port.close()
+            self._driver.stop(self.port)
+        self.port.close()

@@ -28,12 +28,14 @@ class Port:
 
     read_into: Callable[[Any], int | None]
     """Fills a buffer with what has arrived, waiting up to IDLE_S for a first byte."""
+    descriptor: int | None = None
+    """For C to read instead, once the port is open. A simulated port has none."""
     now_ns: Callable[[], int] = time.monotonic_ns
 
     def __init__(self, path: str, baud: int, busy_poll: bool = False) -> None:
         self.path = path
         self._baud = baud
-        self._busy_poll = busy_poll
+        self.busy_poll = busy_poll
         self._serial: serial.Serial | None = None
 
     def await_device(self, seconds: float) -> None:
@@ -49,7 +51,7 @@ class Port:
             # With the timeout in the terminal driver, a wake-up needs no select() before its read.
             attributes = termios.tcgetattr(descriptor)
             attributes[-1][termios.VMIN] = 0
-            attributes[-1][termios.VTIME] = 0 if self._busy_poll else round(IDLE_S * 10)
+            attributes[-1][termios.VTIME] = 0 if self.busy_poll else round(IDLE_S * 10)
             termios.tcsetattr(descriptor, termios.TCSANOW, attributes)
             os.set_blocking(descriptor, True)
         except (OSError, ValueError, OverflowError, termios.error) as error:
@@ -59,8 +61,9 @@ class Port:
                 f"it is not a serial port that runs at {self._baud} baud. Check the path.",
             )
             raise SourceError(f"Cannot open '{self.path}': {cure}") from error
+        self.descriptor = descriptor
         self._file = io.FileIO(descriptor, "r+", closefd=False)
-        self.read_into = self._spin if self._busy_poll else self._file.readinto
+        self.read_into = self._spin if self.busy_poll else self._file.readinto
 
     def _spin(self, buffer: Any) -> int | None:
         deadline = time.monotonic() + IDLE_S

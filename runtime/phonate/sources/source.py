@@ -80,6 +80,9 @@ class Source(ABC):
     @abstractmethod
     def close(self) -> None: ...
 
+    def poll(self) -> None:  # noqa: B027
+        """Bring `health` up to date. A loop calls it every IDLE_S, maybe from another thread."""
+
     def due_ns(self, samples: int) -> int:
         """When the first `samples` samples would have been in, had nothing delayed them."""
         return self.read_ns

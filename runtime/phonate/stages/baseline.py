@@ -2,14 +2,18 @@
 
 from collections import deque
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from phonate._native import ffi, lib
+from phonate.signals import FRAMES_PER_SECOND
 from phonate.stages.kernel import Features
 
 Vector = tuple[float, ...]
 
 SMALLEST_STD = 1e-6
+FOLLOW_DEVIATIONS = 2
 
 
 @dataclass(frozen=True)
@@ -38,30 +42,26 @@ class Calibration:
 
 
 class Normaliser:
-    """Applies a calibration in place, and can let its shift follow the baseline."""
+    """The memory behind a `phn_normaliser`, which csrc/include/phn_decoder.h defines."""
 
-    def __init__(self, baseline: Baseline, calibration: Calibration | None) -> None:
-        self._mean = np.array(baseline.mean, np.float32)
-        self._most = 2 * np.array(baseline.std, np.float32)
-        self._least = -self._most
-        self._gain = np.ones_like(self._mean)
-        self._shift, self._error = np.zeros_like(self._mean), np.zeros_like(self._mean)
-        if calibration:
-            self._gain[:], self._shift[:] = calibration.gain, calibration.shift
+    def __init__(self, handle: Any, baseline: Baseline, calibration: Calibration | None) -> None:
+        self._handle = handle
+        count = len(baseline.mean)
+        given = calibration or Calibration((1.0,) * count, (0.0,) * count)
+        reach = [FOLLOW_DEVIATIONS * std for std in baseline.std]
+        self._vectors = [
+            ffi.new("float[]", list(values))
+            for values in (given.gain, given.shift, baseline.mean, reach)
+        ]
+        handle.gain, handle.shift, handle.mean, handle.reach = self._vectors
+        if not calibration:
+            handle.gain = ffi.NULL
 
-    def apply(self, features: Features) -> None:
-        features *= self._gain
-        features += self._shift
-
-    def follow(self, features: Features, share: float) -> None:
-        """Remove `share` of the distance between the baseline and normalised `features` of rest.
-
-        The distance is clipped, so that an artefact or a missed word moves the baseline little.
-        """
-        np.subtract(self._mean, features, out=self._error)
-        np.clip(self._error, self._least, self._most, out=self._error)
-        self._error *= share
-        self._shift += self._error
+    def follow(self, time_constant_s: float, rest: int) -> None:
+        """Let the shift follow the baseline, during frames that the label `rest` wins."""
+        handle = self._handle
+        handle.gain, handle.rest = self._vectors[0], rest
+        handle.share = lib.PHN_FOLLOW_EVERY_FRAMES / (FRAMES_PER_SECOND * time_constant_s)
 
 
 class DriftWatch:

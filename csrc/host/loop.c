@@ -1,0 +1,174 @@
+#define _GNU_SOURCE /* ppoll */
+#include "phn_loop.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+enum {
+    NEAR_NS = 2500000,    /* a rehearsal any earlier than this is forgotten by the caches */
+    WAKING_NS = 300000,   /* how late a timer may wake us */
+    PATIENCE_NS = 3000000 /* how long to spin for a frame that is overdue */
+};
+
+static int64_t now_ns(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (int64_t)now.tv_sec * 1000000000 + now.tv_nsec;
+}
+
+static const phn_counters *counters_of(const phn_loop *loop) {
+    return phn_kernel_counters(loop->decoder->kernel);
+}
+
+/* When the first `samples` samples would be in, by the quickest delivery seen. */
+static int64_t due_ns(const phn_clock *clock, uint64_t samples) {
+    return clock->due_ns + ((int64_t)samples - (int64_t)clock->samples) * clock->period_ns;
+}
+
+/* ---- Telling the host ---- */
+
+/* A quarter of the queue is kept for events and gaps. */
+static void report(phn_loop *loop, const phn_report *what) {
+    const phn_graph *graph = loop->decoder->graph;
+    const bool vital = what->frame.word >= 0 || what->skipped;
+    phn_report *slot = phn_ring_claim(&loop->reports, vital ? 0 : loop->reports.capacity / 4);
+    if (!slot) return;
+    float *values = (float *)(slot + 1);
+    *slot = *what;
+    for (int32_t i = 0; i < graph->n_scores; i++) *values++ = graph->scores[i];
+    for (int32_t i = 0; i < graph->n_speech; i++) *values++ = graph->speech[i];
+    phn_ring_publish(&loop->reports);
+    const bool awaited = vital || loop->ring_every_frame || (loop->json && !what->lines_written);
+    /* A bell that is too full to take the byte is ringing already. */
+    if (awaited && loop->bell >= 0 && write(loop->bell, "", 1) < 0) return;
+}
+
+static void queue_samples(phn_loop *loop, const int32_t *counts, size_t samples) {
+    const size_t columns = loop->decoder->columns;
+    int64_t position = (int64_t)(counters_of(loop)->samples - samples);
+    for (size_t i = 0; i < samples; i++, position++, counts += columns) {
+        uint8_t *slot = phn_ring_claim(&loop->samples, 0);
+        if (!slot) continue;
+        memcpy(slot, &position, sizeof position);
+        memcpy(slot + sizeof position, counts, columns * sizeof *counts);
+        phn_ring_publish(&loop->samples);
+    }
+}
+
+/* ---- Decoding ---- */
+
+static bool decide(phn_loop *loop, bool fresh, phn_report *made) {
+    phn_decoder *decoder = loop->decoder;
+    *made = (phn_report){.read_ns = loop->read_ns, .featured_ns = now_ns()};
+    if (!phn_decoder_decide(decoder, fresh)) return false;
+    made->decided_ns = now_ns();
+    made->lines_written = loop->json && phn_json_write(loop->json, &decoder->frame, decoder->graph);
+    made->written_ns = now_ns();
+    made->frame = decoder->frame;
+    if (loop->clock) made->due_ns = due_ns(loop->clock, counters_of(loop)->samples);
+    return true;
+}
+
+phn_loop_status phn_loop_push(phn_loop *loop, const int32_t *counts, size_t samples, bool fresh,
+                              int64_t read_ns) {
+    const uint64_t wanted = loop->last_sample - counters_of(loop)->samples;
+    loop->read_ns = read_ns;
+    for (size_t left = samples < wanted ? samples : (size_t)wanted; left;) {
+        bool finished;
+        phn_report made;
+        const size_t taken = phn_decoder_feed(loop->decoder, counts, left, &finished);
+        if (finished && !decide(loop, fresh, &made)) return PHN_LOOP_FAILED;
+        queue_samples(loop, counts, taken);
+        if (finished) report(loop, &made);
+        counts += taken * loop->decoder->columns, left -= taken;
+    }
+    return samples < wanted ? PHN_LOOP_IDLE : PHN_LOOP_DONE;
+}
+
+void phn_loop_skip(phn_loop *loop, uint64_t samples) {
+    const int64_t first = (int64_t)counters_of(loop)->frames;
+    phn_decoder_skip(loop->decoder, samples);
+    const int64_t until = (int64_t)counters_of(loop)->frames;
+    if (until == first) return;
+    if (loop->json && (loop->json->frames || loop->json->speech)) loop->json->left_until = until;
+    report(loop, &(phn_report){.frame = {.index = first, .word = -1}, .skipped = until - first});
+}
+
+phn_loop_status phn_loop_receive(phn_loop *loop, phn_link *link, size_t length, int64_t read_ns) {
+    phn_loop_status status = PHN_LOOP_IDLE;
+    for (loop->read_ns = read_ns; status == PHN_LOOP_IDLE; length = 0) {
+        const phn_link_status found = phn_link_receive(link, length, read_ns);
+        if (found == PHN_WAITING) break;
+        if (found == PHN_DOUBTFUL) return PHN_LOOP_DOUBTFUL;
+        status = phn_loop_push(loop, link->counts, link->samples, true, read_ns);
+    }
+    return status;
+}
+
+/* ---- Waiting ---- */
+
+/* Between frames the core idles and its caches are lost, so that most of a frame is spent fetching
+ * code. A dry run on the last frame's features fetches it beforehand. */
+static bool rehearse(phn_loop *loop) {
+    phn_decoder *decoder = loop->decoder;
+    const int64_t began_ns = now_ns();
+    loop->rehearsed_frames = counters_of(loop)->frames + 1;
+    if (!phn_graph_rehearse(decoder->graph)) return false;
+    if (loop->json) phn_json_rehearse(loop->json, &decoder->frame, decoder->graph);
+    /* A slow mean that one preempted run cannot move far. */
+    const int64_t took_ns = now_ns() - began_ns;
+    loop->rehearsal_ns += ((took_ns < NEAR_NS ? took_ns : NEAR_NS) - loop->rehearsal_ns) / 8;
+    return true;
+}
+
+/* Returns false if the port has been hung up. */
+static bool await_bytes(int port, int64_t most_ns) {
+    struct pollfd asked = {.fd = port, .events = POLLIN};
+#ifdef __linux__
+    ppoll(&asked, 1, &(struct timespec){most_ns / 1000000000, most_ns % 1000000000}, NULL);
+#else
+    poll(&asked, 1, (int)(most_ns / 1000000));
+#endif
+    return (asked.revents & POLLIN) || !(asked.revents & (POLLHUP | POLLERR | POLLNVAL));
+}
+
+/* Spends the time until the next read. Without `spin`, the read itself does the waiting. */
+static phn_loop_status prepare(phn_loop *loop, const phn_clock *clock, int port, bool *hung_up) {
+    const phn_counters *counters = counters_of(loop);
+    const uint64_t frame_end = counters->samples + phn_kernel_wanted(loop->decoder->kernel);
+    const int64_t left_ns = due_ns(clock, frame_end) - now_ns();
+    const int64_t lead_ns = loop->spin ? WAKING_NS + 2 * loop->rehearsal_ns : NEAR_NS;
+    const bool expected = clock->running && !clock->in_doubt && left_ns > -PATIENCE_NS;
+    if (!expected || left_ns > lead_ns) {
+        const int64_t sleep_ns = expected ? left_ns - lead_ns : loop->idle_ns;
+        *hung_up = loop->spin && !await_bytes(port, sleep_ns);
+    } else if (loop->rehearsed_frames <= counters->frames) {
+        /* A rehearsal that would still be running when the frame comes is worse than none. */
+        if (left_ns > loop->rehearsal_ns) return rehearse(loop) ? PHN_LOOP_IDLE : PHN_LOOP_FAILED;
+        loop->rehearsed_frames = counters->frames + 1;
+        loop->rehearsal_ns -= loop->rehearsal_ns / 64; /* so that it is tried again in time */
+    }
+    return PHN_LOOP_IDLE;
+}
+
+phn_loop_status phn_loop_follow(phn_loop *loop, phn_link *link, int port) {
+    phn_loop_status status = phn_loop_receive(loop, link, 0, loop->read_ns);
+    int64_t heard_ns = now_ns();
+    while (status == PHN_LOOP_IDLE) {
+        bool hung_up = false;
+        if (__atomic_load_n(&loop->stopping, __ATOMIC_RELAXED)) return PHN_LOOP_DONE;
+        if ((status = prepare(loop, link->clock, port, &hung_up)) != PHN_LOOP_IDLE) break;
+        const ssize_t length = read(port, link->inbox, sizeof link->inbox);
+        if (length < 0 && errno != EINTR) return PHN_LOOP_BROKEN;
+        const uint64_t before = link->clock->samples;
+        status = phn_loop_receive(loop, link, length > 0 ? (size_t)length : 0, now_ns());
+        if (link->clock->samples != before) heard_ns = loop->read_ns;
+        if (hung_up || (!length && !loop->spin) || loop->read_ns - heard_ns >= loop->idle_ns) break;
+    }
+    return status;
+}
+
+void phn_loop_stop(phn_loop *loop) { __atomic_store_n(&loop->stopping, true, __ATOMIC_RELAXED); }

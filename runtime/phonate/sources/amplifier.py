@@ -4,6 +4,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from fractions import Fraction
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,10 +25,14 @@ class Driver(ABC):
 
     title: ClassVar[str]
     packet_format: ClassVar[int]
-    counter_wrap: ClassVar[int]
-    """The period of the packet counter, in samples."""
+    counter_wrap: ClassVar[int | None]
+    """The period of the packet counter, in samples, if there is one."""
     default_baud: ClassVar[int]
     options: ClassVar[tuple[str, ...]] = ("baud", "guard")
+    pace_hz: Fraction | None = None
+    """How fast samples really come, where `prepare` found that to be below the layout's rate."""
+    cautions: tuple[str, ...] = ()
+    """What `prepare` found that the user should know, such as a rate that is not the stated one."""
 
     def __init__(self, address: Address) -> None:
         address.allow(self.options)
@@ -37,9 +42,18 @@ class Driver(ABC):
         self.baud = round(address.positive("baud", self.default_baud))
         self.guard = address.choices("guard", ("on", "off"), "on") == ["on"]
 
+    @classmethod
+    def options_of(cls, trained: Layout) -> dict[str, str]:
+        """The options that set this board as it was for a model's recordings."""
+        return {}
+
     @abstractmethod
     def prepare(self, port: Port) -> Layout:
         """Leave the board set up and ready to start."""
+
+    def init_parser(self, parser: Any, layout: Layout) -> None:
+        """Ready a `phn_parser *` for the stream that `start` begins."""
+        lib.phn_parser_init(parser, self.packet_format, len(layout.channels), self.guard)
 
     def start(self, port: Port) -> None:
         port.write(b"b")
@@ -73,8 +87,9 @@ class Amplifier(Source):
         self._board = f"{driver.title} on {driver.path}"
         self.port.await_device(SILENCE_S)
         self.layout = self._connect()
+        pace_hz = driver.pace_hz or self.layout.rate_hz
         self._timeline = Timeline(
-            self.layout.rate_hz, driver.counter_wrap, settings, self.health, self.port.now_ns
+            pace_hz, driver.counter_wrap, settings, self.health, self.port.now_ns
         )
         self._watchdog = Watchdog(self, self._board, settings, self.port.now_ns)
         self.clock = self._timeline.clock
@@ -116,21 +131,21 @@ class Amplifier(Source):
         link, driver, timeline = self._link, self._driver, self._timeline
         self.poll()
         with self._tallying:
-            parser, channels = ffi.addressof(link, "parser"), len(self.layout.channels)
-            lib.phn_parser_init(parser, driver.packet_format, channels, driver.guard)
+            driver.init_parser(ffi.addressof(link, "parser"), self.layout)
             self._tallied = 0, 0
         driver.start(self.port)
 
         check_ns = 0
-        for status, self.read_ns in receiver(link, self.port):
+        for status, read_ns in receiver(link, self.port):
+            self.read_ns = read_ns
             if status == lib.PHN_SAMPLES:
                 yield Block(self._counts[: link.samples].copy())
             elif status == lib.PHN_DOUBTFUL:
                 counts = self._counts[: link.samples].copy()
-                yield from timeline.admit(counts, link.lost, self.read_ns, link.drained)
+                yield from timeline.admit(counts, link.lost, read_ns, link.drained)
                 self._watchdog.stalled(timeline.arrived)  # it may be the end of an outage
-            elif self.read_ns >= check_ns:
-                check_ns = self.read_ns + IDLE_NS
+            elif read_ns >= check_ns:
+                check_ns = read_ns + IDLE_NS
                 self.poll()
                 if self._watchdog.stalled(timeline.arrived):
                     return

@@ -18,6 +18,7 @@ class FileSource(Source):
     def __init__(self, recording: Recording) -> None:
         super().__init__()
         self.layout, self.annotations = recording.layout, recording.annotations
+        self.simulated = recording.simulated
         self._recording = recording
 
     def __iter__(self) -> Iterator[Block | Gap]:

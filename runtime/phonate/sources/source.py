@@ -66,6 +66,8 @@ class Source(ABC):
 
     layout: Layout
     live = True
+    simulated = False
+    """Whether the signal is made up. A recording of it is marked so."""
     annotations: tuple[Annotation, ...] = ()
     read_ns = 0
     """The monotonic time at which the newest samples were read."""
@@ -73,6 +75,8 @@ class Source(ABC):
     def __init__(self) -> None:
         self.health = Health()
         self.warn: Callable[[str], None] = warn
+        self.annotate: Callable[[float, float, str], None] = lambda *label: None
+        """Is given the onset, duration and text of each label that a live trigger channel holds."""
 
     @abstractmethod
     def __iter__(self) -> Iterator[Block | Gap | None]: ...

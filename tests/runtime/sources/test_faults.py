@@ -15,7 +15,7 @@ from phonate_sim.faults import Fault
 from phonate_sim.firmware import FIRMWARES
 from phonate_sim.virtual import VirtualPort, connect
 
-each_board = pytest.mark.parametrize("board", FIRMWARES)
+each_board = pytest.mark.parametrize("board", ["cyton", "daisy", "freeeeg32", "native"])
 
 
 @dataclass

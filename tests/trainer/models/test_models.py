@@ -117,7 +117,7 @@ def test_a_cascade_runs_its_later_stages_only_when_needed(name, tmp_path):
         runner.run(None, {"features": test.features[[row]]})
         events = json.loads((tmp_path / runner.end_profiling()).read_text())
         kinds = [event.get("args", {}).get("op_name") for event in events]
-        return kinds.count("Softmax") + kinds.count("TreeEnsembleClassifier")
+        return kinds.count("Softmax") + kinds.count("TreeEnsembleRegressor")
 
     assert [stages_run(scores[:, label].argmax()) for label in (0, 1, 4)] == [1, 2, 3]
 

@@ -21,12 +21,13 @@ class Lstm(nn.Module):
         units = self.width
         from_input, from_hidden, *biases = map(array, self.lstm.parameters())
         hidden, cell = graph.recall(units), graph.recall(units)
-        both = graph.op("Concat", value, hidden, axis=1)
-        drives = graph.affine(both, np.hstack([from_input, from_hidden]).T, np.add(*biases))
         # torch's order is input gate, forget gate, candidate, output gate.
-        gates = graph.op("Sigmoid", drives)
-        admit, retain, emit = (graph.columns(gates, n * units, (n + 1) * units) for n in (0, 1, 3))
-        candidate = graph.op("Tanh", graph.columns(drives, 2 * units, 3 * units))
+        order = np.arange(4 * units).reshape(4, units)[[0, 1, 3, 2]].ravel()
+        driven = graph.affine(value, from_input[order].T, np.add(*biases)[order])
+        drives = graph.op("Gemm", hidden, from_hidden[order].T, driven)
+        gates, candidate = graph.split(drives, [3 * units, units])
+        admit, retain, emit = graph.split(graph.op("Sigmoid", gates), [units] * 3)
+        candidate = graph.op("Tanh", candidate)
         new_cell = graph.op("Add", graph.op("Mul", retain, cell), graph.op("Mul", admit, candidate))
         new_hidden = graph.op("Mul", emit, graph.op("Tanh", new_cell))
         graph.keep(hidden, new_hidden)

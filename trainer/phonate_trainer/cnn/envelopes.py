@@ -14,6 +14,8 @@ from phonate_trainer.recipes.recipe import CnnSettings
 LOG_FLOOR = 0.1
 """Of a branch whose input has about unit variance."""
 TIME_SHRINKAGE, SPACE_SHRINKAGE = 0.001, 0.05
+FEW_CHANNELS = 12
+"""Up to here, one filter over space and time costs less than a convolution for each branch."""
 
 
 class Whitened(nn.Module):
@@ -78,12 +80,18 @@ class Envelopes(nn.Module):
         return self.norm(torch.log(levels + LOG_FLOOR)).view(*batch, -1)
 
     def export(self, graph: Graph, features: str) -> str:
-        branches, channels = self.spatial.shape
+        # The smoothing weights are positive, so they may come before the rectifier.
+        weighted = graph.op("Mul", self._export_filters(graph, features), array(self.smoothing))
+        levels = graph.op("Add", graph.op("ReduceL1", weighted, axes=[2], keepdims=0), LOG_FLOOR)
+        return export_layer(graph, graph.op("Log", levels), self.norm)
+
+    def _export_filters(self, graph: Graph, features: str) -> str:
+        (branches, channels), offset = self.spatial.shape, array(self.offset)
+        if channels <= FEW_CHANNELS:
+            both = (self.band_pass[:, :, None] * self.spatial[:, None]).reshape(branches, 1, -1)
+            flat = graph.op("Reshape", features, [1, 1, -1])
+            return graph.op("Conv", flat, array(both), offset, strides=[channels])
         window = graph.op("Reshape", features, [-1, channels])
         mixed = graph.op("Gemm", array(self.spatial), window, transB=1)
         mixed = graph.op("Reshape", mixed, [1, branches, -1])
-        taps, offset = array(self.band_pass[:, None]), array(self.offset)
-        rectified = graph.op("Abs", graph.op("Conv", mixed, taps, offset, group=branches))
-        weighted = graph.op("Mul", rectified, array(self.smoothing))
-        levels = graph.op("Add", graph.op("ReduceSum", weighted, [2], keepdims=0), LOG_FLOOR)
-        return export_layer(graph, graph.op("Log", levels), self.norm)
+        return graph.op("Conv", mixed, array(self.band_pass[:, None]), offset, group=branches)

@@ -22,10 +22,7 @@ def lagged(sequence: Tensor, steps: int, hop: int) -> Tensor:
 
 def export_lagged(graph: Graph, value: str, width: int, steps: int, hop: int) -> str:
     """One frame of `lagged`: [1, width] becomes [1, width, steps]."""
-    if size := (steps - 1) * hop * width:
-        past = graph.recall(size)
-        value = graph.op("Concat", past, value, axis=1)
-        graph.keep(past, graph.columns(value, width, width + size))
+    value = graph.history(value, width, (steps - 1) * hop + 1)
     places = np.add.outer(np.arange(width), np.arange(steps) * hop * width)
     return graph.op("Gather", value, places, axis=1)
 

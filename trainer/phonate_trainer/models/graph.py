@@ -1,6 +1,6 @@
 """Writes ONNX graphs, one operator a call."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 from typing import Any
 
@@ -8,6 +8,8 @@ import numpy as np
 import onnx
 from numpy.typing import ArrayLike
 from onnx import TensorProto, helper, numpy_helper
+
+from phonate_trainer.models.lean import make_lean
 
 # Pinned to what the oldest supported onnxruntime loads, whatever onnx would write by default.
 IR_VERSION = 8
@@ -22,7 +24,7 @@ class Graph:
         self._nodes: list[onnx.NodeProto] = []
         self._constants: list[TensorProto] = []
         self._state: dict[str, str] = {}
-        self._state_width = 0
+        self._state_widths: dict[str, int] = {}
         self._emitted: dict[str, tuple[str, int]] = {}
 
     def branch(self) -> "Graph":
@@ -48,15 +50,49 @@ class Graph:
     def columns(self, value: str, start: int, stop: int) -> str:
         return self.op("Slice", value, [start], [stop], [1])
 
+    def split(self, value: str, widths: Sequence[int]) -> list[str]:
+        """All of a row's columns, in pieces."""
+        pieces = [self._name() for _ in widths]
+        self._nodes.append(self._split(value, dict(zip(pieces, widths, strict=True))))
+        return pieces
+
+    def gated(
+        self, judged: str, stops: int, over: float, width: int, then: Callable[["Graph"], str]
+    ) -> str:
+        """The first `stops` scores of `judged`, and its last one shared among `width` more.
+
+        `then` adds the shares to a graph that runs only if that last score is `over`; otherwise
+        they are even. Most frames go that way, and then need no operator but Gemm and the test.
+        """
+        run, skip = self.branch(), self.branch()
+        stopped, onward = run.split(judged, [stops, 1])
+        shared = run.op("Concat", stopped, run.op("Mul", onward, then(run)), axis=1)
+        evenly = np.eye(stops + 1, stops + width)
+        evenly[stops, stops:] = 1 / width
+        return self.op(
+            "If",
+            self.op("Greater", self.op("Gemm", judged, np.eye(stops + 1)[:, stops:]), over),
+            then_branch=run.as_branch(shared, stops + width),
+            else_branch=skip.as_branch(skip.op("Gemm", judged, evenly), stops + width),
+        )
+
     def recall(self, width: int) -> str:
         """A new part of the state: what `keep` was given for it a frame ago, or zeros."""
-        self._state_width += width
-        part = self.columns("state", self._state_width - width, self._state_width)
-        self._state[part] = part
+        part = self._name()
+        self._state[part], self._state_widths[part] = part, width
         return part
 
     def keep(self, part: str, value: str) -> None:
         self._state[part] = value
+
+    def history(self, value: str, width: int, frames: int) -> str:
+        """The last `frames` values side by side, oldest first, with zeros before the first."""
+        if frames == 1:
+            return value
+        oldest, others = self.recall(width), self.recall((frames - 1) * width)
+        del self._state[oldest]
+        self.keep(others, joined := self.op("Concat", others, value, axis=1))
+        return joined
 
     def emit(self, name: str, value: str, width: int) -> None:
         """Add an output to those that `finish` is given."""
@@ -78,17 +114,24 @@ class Graph:
         """`inputs` maps names to widths; `outputs` maps names to a value and its width."""
         outputs = outputs | self._emitted
         if self._state:
-            inputs = inputs | {"state": self._state_width}
-            kept = self.op("Concat", *self._state.values(), axis=1)
-            outputs["next_state"] = kept, self._state_width
+            width, kept = sum(self._state_widths.values()), list(self._state.values())
+            inputs = inputs | {"state": width}
+            self._nodes.insert(0, self._split("state", self._state_widths))
+            outputs["next_state"] = self.op("Concat", *kept, axis=1) if kept[1:] else kept[0], width
+        graph = self._proto(inputs, outputs)
+        make_lean(graph)
         model = helper.make_model(
-            self._proto(inputs, outputs),
+            graph,
             ir_version=IR_VERSION,
             opset_imports=[helper.make_opsetid(*opset) for opset in OPSETS.items()],
             producer_name="phonate",
         )
         onnx.checker.check_model(model)
         return model.SerializeToString()
+
+    def _split(self, value: str, widths: dict[str, int]) -> onnx.NodeProto:
+        sizes = self.constant(list(widths.values()))
+        return helper.make_node("Split", [value, sizes], list(widths), axis=1)
 
     def _proto(
         self, inputs: dict[str, int], outputs: dict[str, tuple[str, int]]

@@ -1,0 +1,1 @@
+"""The `sim:` source: a simulated person who follows cues as they come. May import `sessions`."""

@@ -5,7 +5,6 @@ import signal
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -13,17 +12,24 @@ from typing import Any
 import click
 
 from phonate.atomic import check_writable, replacing
-from phonate.commands.options import Seconds, busy_poll_option, kernel_option, realtime_option
-from phonate.console import note, stderr, stdout, warn
+from phonate.commands.options import (
+    HostAndPort,
+    Seconds,
+    busy_poll_option,
+    kernel_option,
+    realtime_option,
+    web_option,
+)
+from phonate.commands.run_outputs import Wanted, open_outputs
+from phonate.console import note, warn
 from phonate.decoder import Decoder
 from phonate.errors import PhonateError
 from phonate.live.loop import Loop
 from phonate.live.realtime import enter_realtime
-from phonate.outputs import Output
-from phonate.outputs.json_lines import JsonLines
-from phonate.outputs.relay import Relay
+from phonate.outputs.transcript import Tally
 from phonate.recordings.growing_bdf import Recorder, check_free
-from phonate.sources import Source, SourceSettings, ftdi, open_source, serial_port
+from phonate.sources import SourceSettings, ftdi, open_source, serial_port
+from phonate.sources.simulated import SimulatedPerson
 
 File = click.Path(path_type=Path)
 
@@ -31,6 +37,10 @@ File = click.Path(path_type=Path)
 @click.command()
 @click.argument("model", type=File)
 @click.argument("spec", metavar="SOURCE")
+@click.option("--say", is_flag=True, help="Speak each word aloud, through espeak-ng.")
+@click.option("--voice", metavar="NAME", help="Speak with this espeak-ng voice, such as de or es.")
+@click.option("--osc", type=HostAndPort(listening=False), help="Send events as OSC messages too.")
+@web_option
 @click.option("--frames", is_flag=True, help="Write every frame's scores too, as JSON lines.")
 @click.option("--speech", is_flag=True, help="Write decoded speech features too, as JSON lines.")
 @click.option("--json", "as_json", is_flag=True, help="Write JSON lines even to a terminal.")
@@ -62,10 +72,6 @@ File = click.Path(path_type=Path)
 def run(
     model: Path,
     spec: str,
-    frames: bool,
-    speech: bool,
-    as_json: bool,
-    lsl_out: str | None,
     duration: float | None,
     stats: Path | None,
     record: Path | None,
@@ -76,34 +82,43 @@ def run(
     realtime: bool,
     busy_poll: bool,
     kernel: str | None,
+    **choices: Any,
 ) -> None:
     """Decode SOURCE with MODEL, one decision every 10 ms.
 
-    SOURCE is cyton:PORT, daisy:PORT, freeeeg32:PORT, native:PORT, lsl:NAME, brainflow:BOARD or an
-    EDF or BDF file. Options follow commas, as in cyton:/dev/ttyUSB0,gain=8,off=7/8.
+    SOURCE is cyton:PORT, daisy:PORT, freeeeg32:PORT, native:PORT, lines:PORT,rate=HZ, lsl:NAME,
+    brainflow:BOARD, an EDF or BDF file, or sim:emg for a simulated person. Options follow commas,
+    as in cyton:/dev/ttyUSB0,gain=8,off=7/8.
 
     A terminal gets a live view, and a pipe gets JSON lines.
     """
+    wanted = Wanted(**choices)
+    wanted.check()
     settings = SourceSettings(max_lag, reconnect, busy_poll)
     check_destinations([model, Path(spec)], stats, record, overwrite)
     decoder = Decoder.load(model, kernel=kernel)
-    if speech and decoder.network.speech is None:
+    if wanted.speech and decoder.network.speech is None:
         raise PhonateError(f"{model} decodes labels, not speech. Leave out --speech.")
     if follow_baseline:
         decoder.follow_baseline(follow_baseline)
     if (port := serial_port(spec)) and (warning := ftdi.latency_warning(port)):
         warn(warning)
 
-    loop = None
+    loop = tally = None
     try:
         with ExitStack() as stack:
             signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-            source = stack.enter_context(open_source(spec, settings))
+            source = stack.enter_context(open_source(spec, settings, trained=decoder.model.layout))
             decoder.attach(source.layout)
+            if isinstance(source, SimulatedPerson):
+                silent = decoder.model.manifest.silent
+                source.chat([label for label in decoder.labels if label not in silent])
+                tally = Tally(source.meant)
+            outputs = open_outputs(stack, decoder, source, wanted) + ([tally] if tally else [])
             recorder = None
             if record:
-                recorder = stack.enter_context(Recorder(record, source.layout, overwrite))
-            outputs = open_outputs(stack, decoder, source, frames, speech, as_json, lsl_out)
+                recorder = Recorder(record, source.layout, overwrite, source.simulated)
+                source.annotate = stack.enter_context(recorder).annotate
             stack.callback(source.close)  # stop the board before waiting for any reader or disk
             for warning in enter_realtime() if realtime else ():
                 source.warn(warning)
@@ -113,6 +128,8 @@ def run(
     finally:
         if loop:
             report(loop.stats(), stats)
+        if loop and tally:
+            note(str(tally))
 
 
 def check_destinations(
@@ -127,35 +144,6 @@ def check_destinations(
         check_writable(stats)
     if record:
         check_free(record, overwrite)
-
-
-def open_outputs(
-    stack: ExitStack,
-    decoder: Decoder,
-    source: Source,
-    frames: bool,
-    speech: bool,
-    as_json: bool,
-    lsl_out: str | None,
-) -> list[Output]:
-    """Also gives the source a way to warn that cannot block."""
-    outputs: list[Output] = []
-    if lsl_out:
-        from phonate.outputs.lsl import LslMarkers
-
-        outputs.append(stack.enter_context(LslMarkers(lsl_out)))
-    source.warn = partial(stack.enter_context(Relay()).submit, warn)
-    if sys.stdout.isatty() and stdout.is_terminal and not (frames or speech or as_json):
-        from phonate.outputs.live_view import LiveView
-
-        view = stack.enter_context(LiveView(source.live))
-        if stderr.is_terminal:
-            source.warn = view.warn
-        return [*outputs, view]
-    lines = JsonLines(
-        sys.stdout.fileno(), decoder.labels, frames=frames, speech=speech, live=source.live
-    )
-    return [stack.enter_context(lines), *outputs]
 
 
 def stop_on_signals(stop: Callable[[], None]) -> None:

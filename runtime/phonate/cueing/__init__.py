@@ -1,4 +1,4 @@
 """Recording with cues: their schedule, and what the person sees.
 
-May import `sources` and `recordings`.
+May import `outputs`, `sources` and `recordings`.
 """

@@ -1,34 +1,37 @@
 """A recording session: samples to the disk, cues and signal quality to the person."""
 
-from collections import deque
 from collections.abc import Callable
 from dataclasses import astuple
 
-import numpy as np
-
 from phonate.cueing.cues import CueSchedule
-from phonate.recordings.channel_quality import Quality, Survey, assess
+from phonate.outputs.web.page import Page
+from phonate.recordings.channel_quality import Quality
 from phonate.recordings.growing_bdf import Recorder
-from phonate.recordings.recording import Gap, Recording
-from phonate.signals import Counts
+from phonate.recordings.recording import Gap
+from phonate.recordings.rolling_quality import RollingQuality
 from phonate.sources import Block, Source
-
-JUDGED_SECONDS = 5
+from phonate.sources.simulated import SimulatedPerson
 
 
 class Session:
     def __init__(
-        self, source: Source, recorder: Recorder | None, schedule: CueSchedule | None = None
+        self,
+        source: Source,
+        recorder: Recorder | None,
+        schedule: CueSchedule | None = None,
+        page: Page | None = None,
     ) -> None:
-        self.source, self.schedule, self._recorder = source, schedule, recorder
+        """A `page` gets the samples, and the cues wait while nobody has it in view."""
+        self.source, self.schedule, self._recorder, self._page = source, schedule, recorder, page
         self.samples = 0
-        self.quality: Quality | None = None
-        """Of the last few seconds."""
         self._rate_hz = float(source.layout.rate_hz)
         self._stopping = False
-        self._surveys: deque[Survey] = deque(maxlen=JUDGED_SECONDS)
-        self._unjudged: list[Counts] = []
-        self._unjudged_samples = 0
+        self._quality = RollingQuality(source.layout)
+
+    @property
+    def quality(self) -> Quality | None:
+        """Of the last few seconds."""
+        return self._quality.latest
 
     @property
     def time_s(self) -> float:
@@ -41,9 +44,7 @@ class Session:
     def stop(self) -> None:
         self._stopping = True
 
-    def run(
-        self, duration_s: float | None, show: Callable[["Session"], None] | None = None
-    ) -> None:
+    def run(self, duration_s: float | None, *views: Callable[["Session"], None]) -> None:
         """Until the cues or the time run out, the disk fails, or `stop` is called."""
         last = round(duration_s * self._rate_hz) if duration_s else 2**62
         for item in self.source:
@@ -51,7 +52,7 @@ class Session:
                 self._skip(min(item.samples, last - self.samples))
             elif item:
                 self._take(Block(item.counts[: last - self.samples], item.fresh))
-            if show:
+            for show in views:
                 show(self)
             failed = self._recorder and self._recorder.error
             if (
@@ -73,14 +74,21 @@ class Session:
         self.samples += len(block.counts)
         if self._recorder:
             self._recorder.write(block.counts)
-        if self.schedule and not block.fresh:
-            self.schedule.lose(len(block.counts) / self._rate_hz)
-        elif self.schedule and (label := self.schedule.advance(self.time_s)) and self._recorder:
-            self._recorder.annotate(*astuple(label))
-        self._unjudged.append(block.counts)
-        self._unjudged_samples += len(block.counts)
-        if self._unjudged_samples >= self._rate_hz:
-            second = Recording("", self.source.layout, np.concatenate(self._unjudged))
-            self._surveys.append(Survey.of(second))
-            self._unjudged, self._unjudged_samples = [], 0
-            self.quality = assess(self._surveys)
+        if self.schedule:
+            self._follow(self.schedule, block)
+        self._quality.add(block.counts)
+        if self._page:
+            self._page.watch(block.counts)
+
+    def _follow(self, schedule: CueSchedule, block: Block) -> None:
+        person = self.source if isinstance(self.source, SimulatedPerson) else None
+        if self._page and not (self._page.in_view or person or schedule.closing):
+            schedule.hold(self.time_s)
+        elif not block.fresh:
+            schedule.lose(len(block.counts) / self._rate_hz)
+        else:
+            before = schedule.cue
+            if (label := schedule.advance(self.time_s)) and self._recorder:
+                self._recorder.annotate(*astuple(label))
+            if person and schedule.cue and not before:
+                person.cue(schedule.cue)

@@ -22,6 +22,8 @@ class CueSettings:
     rest_s: float = 2.0
     """Each pause is up to half as long again, so that no rhythm gives the cues away."""
     seed: int | None = None
+    still_s: float = 0.0
+    """Plain rest after the last pause, from which a model learns what it must ignore."""
 
     def __post_init__(self) -> None:
         for cue in self.cues:
@@ -51,7 +53,27 @@ class CueSchedule:
         self.total = len(self._waiting)
         self.done: Counter[str] = Counter()
         self.finished = False
+        self.held = False
         self._begin(None, 0.0)
+
+    @property
+    def closing(self) -> bool:
+        """Whether only the final rest is left."""
+        return self.cue is None and not self._waiting
+
+    def left_s(self, now_s: float) -> float:
+        """About how long the rest of the session will take."""
+        settings = self._settings
+        rest_s = 1.25 * settings.rest_s
+        coming_s = len(self._waiting) * (settings.cue_s + rest_s) + rest_s * bool(self.cue)
+        return max(self._until_s - now_s, 0) + coming_s + settings.still_s * (not self.closing)
+
+    def hold(self, now_s: float) -> None:
+        """Call in place of `advance` while no cue can be seen. One that was showing comes again."""
+        if self.cue:
+            self._waiting.append(self.cue)
+        self.held = True
+        self._begin(None, now_s)
 
     def lose(self, seconds: float) -> None:
         """This much signal was lost, or came too late for the screen to be in step with it."""
@@ -59,6 +81,7 @@ class CueSchedule:
 
     def advance(self, now_s: float) -> Annotation | None:
         """Move on if it is time, and return the label of the stretch that this ends."""
+        self.held = False
         if now_s < self._until_s or self.finished:
             return None
         cue, start_s = self.cue, self._since_s
@@ -68,15 +91,16 @@ class CueSchedule:
             self.finished = not self._waiting
             self._begin(self._waiting.popleft() if self._waiting else None, now_s)
         else:
-            self._begin(None, now_s)
             if sound:
                 self.done[cue] += 1
             else:
                 self._waiting.append(cue)
+            self._begin(None, now_s)
         return Annotation(start_s, now_s - start_s, cue or REST) if sound else None
 
     def _begin(self, cue: str | None, now_s: float) -> None:
         self.cue = cue
         self._since_s, self._lost_s = now_s, 0.0
         rest_s = self._settings.rest_s * self._random.uniform(1, 1.5)
+        rest_s += self._settings.still_s * self.closing
         self._until_s = now_s + (self._settings.cue_s if cue else rest_s)

@@ -14,6 +14,7 @@ from phonate.cueing.cued_take import Session
 from phonate.recordings.channel_quality import Quality
 
 MOST_CHANNELS = 32
+HELD = "The cues wait until the page is open and in view."
 
 
 def quality_summary(quality: Quality) -> str:
@@ -37,6 +38,7 @@ class Prompter:
         self._cue: str | None = None
         self._quality: Quality | None = None
         self._summary = ""
+        self._held = False
 
     def __enter__(self) -> Self:
         if self._screen:
@@ -55,6 +57,10 @@ class Prompter:
             if new_cue or new_quality:
                 self._screen.update(_view(session), refresh=True)
             return
+        held = bool(session.schedule and session.schedule.held)
+        if held and not self._held:
+            note(HELD)
+        self._held = held
         if new_cue:
             click.echo(
                 json.dumps({"type": "cue", "time": round(session.time_s, 3), "label": session.cue})
@@ -72,11 +78,13 @@ def _view(session: Session) -> Group:
     status = f"{session.time_s:.0f} s   lost samples {session.source.health.lost_samples}"
     parts: list[Panel | Text] = []
     if schedule := session.schedule:
+        idle = HELD if schedule.held else "Keep still" if schedule.closing else "+"
         word = Text(
-            printable(session.cue or "+"), "bold" if session.cue else "dim", justify="center"
+            printable(session.cue or idle), "bold" if session.cue else "dim", justify="center"
         )
         parts.append(Panel(word, padding=(2, 0), border_style="green" if session.cue else "dim"))
-        status = f"{schedule.done.total()} of {schedule.total} cues   {status}"
+        left = "{}:{:02} left".format(*divmod(round(schedule.left_s(session.time_s)), 60))
+        status = f"{schedule.done.total()} of {schedule.total} cues   {left}   {status}"
     if quality := session.quality:
         status += f"   mains {quality.mains_hz} Hz" * bool(quality.mains_hz)
         parts.append(_channels(session, quality))

@@ -1,31 +1,43 @@
-"""For a terminal: events scroll by above the scores and the state of the link."""
+"""For a terminal: the words, then the scores and the state of the link, then the warnings."""
+
+from collections import deque
+from collections.abc import Sequence
 
 from rich.cells import cell_len, set_cell_size
+from rich.console import Group, RenderableType
 from rich.live import Live
+from rich.panel import Panel
 from rich.text import Text
 
-from phonate.console import printable, stdout
+from phonate.console import printable, stdout, warn
 from phonate.decoder import Frame
 from phonate.outputs import Output, Progress
 from phonate.outputs.relay import Relay
+from phonate.outputs.transcript import Entry, Transcript
+from phonate.recordings.recording import Annotation
 from phonate.signals import FRAMES_PER_SECOND
-from phonate.stages.decision import Event
 
-MOST_LABELS = 12
+MOST_LABELS = 8
 LABEL_CELLS = 24
 BAR_CELLS = 30
+SHOWN_WARNINGS, KEPT_WARNINGS = 2, 50
 
 
 def one_line(label: str) -> str:
     return printable(label).replace("\n", "\\n")
 
 
-def event_line(event: Event) -> Text:
-    return Text.assemble(
-        (f"{event.time:9.2f} s  ", "dim"),
-        (one_line(event.label), "bold green"),
-        (f"  {event.confidence:.2f}", "dim"),
-    )
+def entry_line(entry: Entry) -> Text:
+    sound = entry.verdict in (None, "right")
+    line = Text()
+    line.append(one_line(entry.label or "-"), "bold green" if sound else "bold red")
+    line.pad_right(max(LABEL_CELLS - line.cell_len, 2))
+    confidence = "" if entry.confidence is None else f"{entry.confidence:.2f}"
+    line.append(f"{confidence:4}{entry.time:9.2f} s", "dim")
+    if entry.verdict:
+        line.append(f"   meant {one_line(entry.meant)}" if entry.meant else "   meant nothing")
+        line.append("" if sound else f" ({entry.verdict})", "red")
+    return line
 
 
 def score_bars(frame: Frame) -> Text:
@@ -44,38 +56,57 @@ def score_bars(frame: Frame) -> Text:
 
 
 class LiveView(Output):
-    def __init__(self, live: bool = True) -> None:
+    def __init__(self, live: bool = True, meant: Sequence[Annotation] | None = None) -> None:
         """Unless `live`, it waits for the terminal and drops no event."""
         self._live = live
+        self._transcript = Transcript(meant)
         self._screen = Live(console=stdout, auto_refresh=False, transient=True)
         self._screen.start()
         self._relay = Relay()
         self._frames_shown = 0
+        self._word = Text("listening", "dim", justify="center")
+        self._warnings: deque[str] = deque(maxlen=KEPT_WARNINGS)
 
     @property
     def dropped(self) -> int:
         return self._relay.dropped
 
     def write(self, frame: Frame) -> None:
-        if frame.event and self._live:
-            self._relay.submit(self._show_event, frame.event, urgent=True)
-        elif frame.event:
-            self._show_event(frame.event)
+        if frame.event:
+            self._add(self._transcript.hear(frame.event))
 
     def warn(self, message: str) -> None:
-        """Written straight to stderr, a warning would be drawn over."""
-        self._relay.submit(stdout.print, Text(f"warning: {printable(message)}", "yellow"))
+        """The newest stay at the foot of the view. All go to stderr when it closes."""
+        self._warnings.append(message)
 
     def tick(self, progress: Progress) -> None:
+        self._add(self._transcript.missed(progress))
         if not self._relay.waiting:
             self._relay.submit(self._draw, progress)
 
-    def _show_event(self, event: Event) -> None:
-        stdout.print(event_line(event))
+    def _add(self, entries: list[Entry]) -> None:
+        for entry in entries:
+            if self._live:
+                self._relay.submit(self._show, entry, urgent=True)
+            else:
+                self._show(entry)
+
+    def _show(self, entry: Entry) -> None:
+        if entry.label:
+            self._word = Text(one_line(entry.label), "bold", justify="center")
+        stdout.print(entry_line(entry))
 
     def _draw(self, progress: Progress) -> None:
+        parts: list[RenderableType] = [Panel(self._word, padding=1), self._state(progress)]
+        if warnings := list(self._warnings):
+            newest = Text("\n".join(map(printable, warnings[-SHOWN_WARNINGS:])), "yellow")
+            title = f"warnings: {len(warnings)}" + "+" * (len(warnings) == KEPT_WARNINGS)
+            parts.append(Panel(newest, title=title, title_align="left", border_style="yellow"))
+        self._screen.update(Group(*parts), refresh=True)
+
+    def _state(self, progress: Progress) -> Text:
         frame = progress.latest
-        view = Text("\n", no_wrap=True, overflow="ellipsis")
+        view = Text(no_wrap=True, overflow="ellipsis")
         if frame:
             view += score_bars(frame)
         if not frame or progress.frames == self._frames_shown:
@@ -93,8 +124,10 @@ class LiveView(Output):
             f"compute p50 {compute['p50'] / 1000:.2f} p99 {compute['p99'] / 1000:.2f} ms"
             f"  lag p50 {lag['p50'] / 1000:.2f} p99 {lag['p99'] / 1000:.2f} ms"
         )
-        self._screen.update(view, refresh=True)
+        return view
 
     def close(self) -> None:
         self._relay.close()
         self._screen.stop()
+        while self._warnings:
+            warn(self._warnings.popleft())

@@ -32,7 +32,9 @@ def model(make_model, played):
 
 
 def lines(done):
-    return [json.loads(line) for line in done.stdout.splitlines()]
+    """Without the time of writing, which only a live source's lines have."""
+    parsed = map(json.loads, done.stdout.splitlines())
+    return [{key: line[key] for key in line if key != "unix_time"} for line in parsed]
 
 
 def test_a_serial_port_gives_exactly_the_frames_of_the_file(cli, model, played, tmp_path):
@@ -47,7 +49,8 @@ def test_a_serial_port_gives_exactly_the_frames_of_the_file(cli, model, played, 
         finally:
             sim.terminate()
     assert (source, sim.returncode, link.is_symlink()) == (f"cyton:{link}", 0, False)
-    assert live.stdout == again.stdout == cli("run", model, played, *options).stdout
+    assert lines(live) == lines(again) == lines(cli("run", model, played, *options))
+    assert '"unix_time"' in live.stdout
 
     frames = [line for line in lines(live) if line["type"] == "frame"]
     (event,) = [line for line in lines(live) if line["type"] == "event"]
@@ -68,7 +71,7 @@ def test_a_recorded_run_replays_as_the_same_frames(cli, model, played, simulated
     kept = tmp_path / "kept.bdf"
     options = ["--frames", "--duration", 3.4, "--max-lag", 600]
     live = cli("run", model, f"{board.source},gain=12", *options, "--record", kept)
-    assert cli("run", model, kept, "--frames").stdout == live.stdout
+    assert lines(cli("run", model, kept, "--frames")) == lines(live)
 
     recording, original = read_edf(kept), read_edf(played)
     assert recording.gaps == (Gap(75, 7),)
@@ -159,7 +162,7 @@ phonate.cli.main()
     assert "udev/rules.d" in done.stderr
     assert "frames 20 (" in done.stderr
     words = done.stdout.split()
-    assert "onnxruntime" in words
+    assert "phonate.stages.network" in words
     assert not {"scipy", "sklearn", "mne", "torch", "phonate_sim", "phonate_trainer"} & set(words)
     assert int(words[words.index("VmHWM:") + 1]) * 1024 < 90e6
 

@@ -42,3 +42,19 @@ def test_a_cue_lost_to_an_outage_is_unlabelled_and_shown_again():
 def test_bad_cues_are_refused(cues):
     with pytest.raises(PhonateError, match="cue"):
         CueSettings(cues)
+
+
+def test_a_cue_that_nobody_saw_comes_again_and_the_session_closes_with_plain_rest():
+    schedule, labels = CueSchedule(CueSettings(("a", "b"), trials=2, seed=0, still_s=30)), []
+    expected_s, hidden_s = schedule.left_s(0), 17
+    for now_s in (tick / 100 for tick in range(10_000)):
+        if 3.2 < now_s < 3.2 + hidden_s:
+            schedule.hold(now_s)
+            assert schedule.cue is None
+        elif label := schedule.advance(now_s):
+            labels.append(label)
+    assert Counter(label.label for label in labels if label.label != "rest") == {"a": 2, "b": 2}
+    assert labels[1].onset_s > 20 and labels[-1].label == "rest"
+    assert [label.duration_s > 30 for label in labels] == [False] * 9 + [True]
+    end_s = labels[-1].onset_s + labels[-1].duration_s
+    assert end_s - 3.2 - hidden_s == pytest.approx(expected_s, abs=2)

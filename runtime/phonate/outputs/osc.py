@@ -1,0 +1,53 @@
+"""Events as Open Sound Control messages, over UDP."""
+
+import socket
+from collections.abc import Callable
+
+from pythonosc.osc_message_builder import OscMessageBuilder
+
+from phonate.console import warn
+from phonate.decoder import Frame
+from phonate.errors import PhonateError
+from phonate.outputs import Output
+
+ADDRESS = "/phonate/event"
+
+
+class Osc(Output):
+    """Each message holds the label, the confidence, and the time in seconds of signal."""
+
+    def __init__(self, host: str, port: int, warn: Callable[[str], None] = warn) -> None:
+        try:  # Looked up once, now: a name server may take seconds.
+            found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
+        except (OSError, UnicodeError):
+            raise PhonateError(
+                f"--osc cannot find the host '{host}'. Check its name, or give its address."
+            ) from None
+        # Where a name has both kinds of address, most OSC software listens on IPv4 alone.
+        family, _, _, _, target = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        self._target = target
+        self._socket = socket.socket(family, socket.SOCK_DGRAM)
+        self._socket.setblocking(False)
+        self._warn = warn
+        self._unsent = 0
+
+    @property
+    def dropped(self) -> int:
+        return self._unsent
+
+    def write(self, frame: Frame) -> None:
+        if not (event := frame.event):
+            return
+        message = OscMessageBuilder(ADDRESS)
+        message.add_arg(event.label.replace("\0", " "), "s")  # a zero byte ends an OSC string
+        message.add_arg(event.confidence, "f")
+        message.add_arg(event.time, "f")
+        try:
+            self._socket.sendto(message.build().dgram, self._target)
+        except OSError as error:
+            self._unsent += 1
+            if self._unsent == 1:
+                self._warn(f"An OSC message was not sent ({error.strerror}). Check the network.")
+
+    def close(self) -> None:
+        self._socket.close()

@@ -1,0 +1,92 @@
+"""Who may see the page: what a person says is private."""
+
+import errno
+import fcntl
+import ipaddress
+import secrets
+import socket
+from contextlib import suppress
+from dataclasses import dataclass, field
+from urllib.parse import urlsplit
+
+from phonate.errors import PhonateError
+
+LOOPBACK = "127.0.0.1"
+USUAL_PORT = -1
+"""Stands for the next, or for any port if that one is taken."""
+PREFERRED_PORT = 8765
+TOKEN_LETTERS = "abcdefghjkmnpqrstuvwxyz23456789"
+"""None can be mistaken for another, as the address may have to be typed on a phone."""
+SIOCGIFADDR = 0x8915
+
+
+def _new_token() -> str:
+    return "".join(secrets.choice(TOKEN_LETTERS) for _ in range(20))
+
+
+@dataclass(frozen=True)
+class Access:
+    host: str
+    """What the user asked to listen on."""
+    token: str = field(default_factory=_new_token)
+
+    def refusal(self, token: str, host: str, origin: str | None, reached: str) -> str | None:
+        """Judge a request by its token, its two headers and the address that it reached."""
+        try:
+            name = urlsplit(f"//{host}").hostname
+        except ValueError:
+            name = None
+        # Any other name may be another site's, which its owner has pointed at this computer.
+        names = {"localhost", LOOPBACK, "::1", reached, self.host.lower()}
+        if not is_loopback(self.host):
+            own = socket.gethostname().lower()
+            names |= {own, f"{own}.local"}
+        if name not in names:
+            return "This page is not served under that name."
+        if origin is not None and origin.lower() != f"http://{host}".lower():
+            return "Another site may not read this page."
+        if not secrets.compare_digest(token.encode(errors="replace"), self.token.encode()):
+            return "The token is missing or wrong, and each run has a new one."
+        return None
+
+    def addresses(self, listener: socket.socket) -> list[str]:
+        """What to open in a browser."""
+        bound, port = listener.getsockname()[:2]
+        hosts = _own_addresses() if ipaddress.ip_address(bound).is_unspecified else [bound]
+        hosts = [f"[{host}]" if ":" in host else host for host in hosts]
+        return [f"http://{host}:{port}/?token={self.token}" for host in hosts]
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server(
+            (host, PREFERRED_PORT if port == USUAL_PORT else port),
+            family=socket.AF_INET6 if ":" in host else socket.AF_INET,
+            dualstack_ipv6=host == "::",
+        )
+    except (OSError, ValueError, TypeError) as error:  # the last two: a name that cannot be encoded
+        taken = getattr(error, "errno", None) == errno.EADDRINUSE
+        if taken and port == USUAL_PORT:
+            return listen(host, 0)
+        cause = f"port {port} is in use" if taken else getattr(error, "strerror", error)
+        raise PhonateError(
+            f"--web cannot listen on {host}: {cause}. Give a free port above 1023, and either no "
+            "host or one of this computer's addresses."
+        ) from None
+
+
+def _own_addresses() -> list[str]:
+    found = []
+    with socket.socket() as probe:
+        for _, name in socket.if_nameindex():
+            with suppress(OSError):  # An interface that is down has none.
+                reply = fcntl.ioctl(probe, SIOCGIFADDR, name.encode().ljust(40, b"\0"))
+                found.append(socket.inet_ntoa(reply[20:24]))
+    return sorted(found, key=is_loopback) or [LOOPBACK]

@@ -49,6 +49,40 @@ size_t phn_native_find(const uint8_t *bytes, size_t length, phn_native_packet *p
 /* The CRC-32 of Ethernet and zlib. */
 uint32_t phn_crc32(const uint8_t *bytes, size_t length);
 
+/* ---- Numbers printed as text, a sample a line ---- */
+
+#define PHN_LINE_BYTES 512 /* a longer line is garbled */
+#define PHN_LINE_FIELDS 40
+
+typedef struct {
+    int64_t digits; /* the number times 10^decimals */
+    int32_t decimals;
+    uint16_t name_at, name_bytes; /* where the name of `name:value` is in the line */
+} phn_field;
+
+/* Reads a line, less its ending, into `fields`, which holds PHN_LINE_FIELDS. Returns how many there
+ * are, or 0 if it is anything but numbers. `names` gets a hash of their names. */
+size_t phn_line_split(const uint8_t *line, size_t length, phn_field *fields, uint32_t *names);
+
+typedef struct {
+    uint8_t field;
+    uint8_t least_decimals, most_decimals; /* as the board prints it */
+    uint8_t decimals;                      /* a count is the number times 10^decimals, rounded */
+    int64_t low, high;                     /* the counts that it can be */
+} phn_column;
+
+/* What a board's sound lines look like. Any other line is garbled. */
+typedef struct {
+    size_t fields;
+    uint32_t names;
+    uint8_t ending; /* the first byte after a line, or 0 for either CR or LF */
+    phn_column channels[PHN_LINE_FIELDS];
+    /* A counter or a time, which rises by `tick_q8` / 256 counts a sample; 0 if there is none. A
+     * step outside `least_step` to `most_step` means that samples are missing. */
+    phn_column clock;
+    int64_t tick_q8, least_step, most_step;
+} phn_line_shape;
+
 /* ---- Parsing ---- */
 
 #define PHN_PARSER_BYTES 73728  /* the longest packet and the longest write, with room to spare */
@@ -56,7 +90,7 @@ uint32_t phn_crc32(const uint8_t *bytes, size_t length);
 #define PHN_MAX_WRITE 4095      /* all that one read of a Linux terminal returns */
 #define PHN_BARE_CHANNELS 32    /* the most that a format without a checksum carries */
 
-typedef enum { PHN_CYTON, PHN_DAISY, PHN_FREEEEG32, PHN_NATIVE } phn_format;
+typedef enum { PHN_CYTON, PHN_DAISY, PHN_FREEEEG32, PHN_NATIVE, PHN_LINES } phn_format;
 
 typedef struct {
     uint64_t skipped_bytes, rejected_jumps; /* for the caller to read; the rest is private */
@@ -68,12 +102,24 @@ typedef struct {
     size_t packet_bytes;
     uint8_t footer, history, aux[3];
     int32_t last[PHN_BARE_CHANNELS], peak_step[PHN_BARE_CHANNELS];
+    struct {
+        phn_line_shape shape;
+        int64_t clock, lowest_clock, highest_clock;
+        size_t bytes;
+        uint32_t garbled;
+        bool overlong;
+    } lines;
     uint8_t bytes[PHN_PARSER_BYTES];
 } phn_parser;
 
 /* `channels` matters only to the native format, and is 1 to PHN_MAX_CHANNELS there. `guard`
  * rejects lone implausible jumps in the formats that have no checksum. */
 void phn_parser_init(phn_parser *parser, phn_format format, size_t channels, bool guard);
+
+/* The same for PHN_LINES. `channels` is 1 to PHN_BARE_CHANNELS, each column's `field` is below
+ * `fields`, decimals are at most 18, and the channels' limits are within 24 bits. */
+void phn_parser_init_lines(phn_parser *parser, const phn_line_shape *shape, size_t channels,
+                           bool guard);
 
 /* Returns how many bytes it took: all, given at most PHN_MAX_WRITE once a read has returned 0. */
 size_t phn_parser_write(phn_parser *parser, const uint8_t *bytes, size_t length);
@@ -83,7 +129,7 @@ size_t phn_parser_write(phn_parser *parser, const uint8_t *bytes, size_t length)
  * format's counter can tell. */
 size_t phn_parser_read(phn_parser *parser, int32_t *counts, uint32_t *lost);
 
-/* ---- From a port's bytes to a frame's features in one call ---- */
+/* ---- From a port's bytes to samples on a clock ---- */
 
 /* The board's sample clock, as the host sees it. */
 typedef struct {
@@ -101,16 +147,14 @@ bool phn_clock_advance(phn_clock *clock, size_t samples, int64_t now_ns, bool dr
 
 typedef enum {
     PHN_WAITING, /* nothing more can be done without bytes */
-    PHN_FRAME,   /* the kernel has finished a frame */
-    PHN_SAMPLES, /* there is no kernel; `counts` holds samples that came whole and on time */
+    PHN_SAMPLES, /* `counts` holds samples that came whole and on time */
     PHN_DOUBTFUL /* `counts` holds samples that are late or follow `lost`; the clock has not moved */
 } phn_link_status;
 
-/* Zero it, then set `clock`, `kernel` (or leave NULL) and the parser. */
+/* Zero it, then set `clock` and the parser. */
 typedef struct {
     phn_clock *clock;
-    phn_kernel *kernel;
-    size_t samples, pushed;
+    size_t samples;
     uint32_t lost;
     bool drained;
     phn_parser parser;

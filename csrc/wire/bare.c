@@ -15,8 +15,6 @@ enum { JUMP = 1 << 15, CALM = 1 << 10, STEP_FACTOR = 4, FADE_SHIFT = 7, WARM_UP 
 
 typedef enum { TAKE, WAIT, SKIP, SPIKE } verdict;
 
-static int32_t distance(int32_t a, int32_t b) { return a > b ? a - b : b - a; }
-
 static bool cyton_framed(const uint8_t *at) {
     return at[0] == START && (at[CYTON_BYTES - 1] & 0xF0) == STOP;
 }

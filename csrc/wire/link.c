@@ -1,4 +1,4 @@
-/* The clean path from a port to the kernel. Whatever is lost or late is left to the host. */
+/* The clean path from a port to samples. Whatever is lost or late is left to the host. */
 #include "phn_wire.h"
 
 enum { DRIFT_SHIFT = 5 };
@@ -24,22 +24,9 @@ phn_link_status phn_link_receive(phn_link *link, size_t length, int64_t now_ns) 
         phn_parser_write(&link->parser, link->inbox, length);
         link->drained = length < PHN_MAX_WRITE;
     }
-    for (;;) {
-        if (link->pushed == link->samples) {
-            link->pushed = link->samples = phn_parser_read(&link->parser, link->counts, &link->lost);
-            if (!link->samples)
-                return PHN_WAITING;
-            if (link->lost || !phn_clock_advance(link->clock, link->samples, now_ns, link->drained))
-                return PHN_DOUBTFUL;
-            if (!link->kernel)
-                return PHN_SAMPLES;
-            link->pushed = 0;
-        }
-        const phn_counters *counters = phn_kernel_counters(link->kernel);
-        uint64_t frames = counters->frames;
-        const int32_t *rest = link->counts + link->pushed * link->parser.channels;
-        link->pushed += phn_kernel_push(link->kernel, rest, link->samples - link->pushed);
-        if (counters->frames != frames)
-            return PHN_FRAME;
-    }
+    link->samples = phn_parser_read(&link->parser, link->counts, &link->lost);
+    if (!link->samples)
+        return PHN_WAITING;
+    bool clean = !link->lost && phn_clock_advance(link->clock, link->samples, now_ns, link->drained);
+    return clean ? PHN_SAMPLES : PHN_DOUBTFUL;
 }

@@ -10,8 +10,14 @@ void phn_parser_init(phn_parser *parser, phn_format format, size_t channels, boo
         ((uint8_t *)parser)[i] = 0;
     parser->format = format;
     parser->guard = guard;
-    parser->channels = format == PHN_NATIVE ? channels : shapes[format].channels;
-    parser->packet_bytes = format == PHN_NATIVE ? 0 : shapes[format].packet_bytes;
+    parser->channels = format < PHN_NATIVE ? shapes[format].channels : channels;
+    parser->packet_bytes = format < PHN_NATIVE ? shapes[format].packet_bytes : 0;
+}
+
+void phn_parser_init_lines(phn_parser *parser, const phn_line_shape *shape, size_t channels,
+                           bool guard) {
+    phn_parser_init(parser, PHN_LINES, channels, guard);
+    parser->lines.shape = *shape;
 }
 
 static void copy(uint8_t *restrict to, const uint8_t *restrict from, size_t length) {
@@ -68,6 +74,8 @@ static size_t read_native(phn_parser *parser, int32_t *counts, uint32_t *lost) {
 
 size_t phn_parser_read(phn_parser *parser, int32_t *counts, uint32_t *lost) {
     *lost = 0;
+    if (parser->format == PHN_LINES)
+        return phn_read_lines(parser, counts, lost);
     return parser->format == PHN_NATIVE ? read_native(parser, counts, lost)
                                         : phn_read_bare(parser, counts, lost);
 }

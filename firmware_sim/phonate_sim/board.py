@@ -63,15 +63,13 @@ class SimulatedBoard:
         seed: int = 0,
         port: str | None = None,
     ) -> None:
-        firmware_of(board)
+        name = firmware_of(board).name
         parsed = [Fault.parse(spec) for spec in faults]
         if isinstance(recording, Recording):
             recording = preloaded(recording)
         self._folder = tempfile.TemporaryDirectory(prefix="phonate-")
-        link = None if port else Path(self._folder.name, board)
+        link = None if port else Path(self._folder.name, name)
         self.port = port or str(link)
-        self.source = f"{board}:{self.port}"
-        """What to give `phonate run`."""
 
         self._lock = threading.Lock()
         self._connection, theirs = Pipe()
@@ -84,7 +82,8 @@ class SimulatedBoard:
                 start_new_session=True,
             )
         try:
-            self._ask((board, recording, parsed, seed, link, port))
+            self.source: str = self._ask((board, recording, parsed, seed, link, port))
+            """What to give `phonate run`."""
         except BaseException:
             self.close()
             raise
@@ -123,7 +122,8 @@ class SimulatedBoard:
         decoder = model if isinstance(model, Decoder) else Decoder.load(model)
         collector = Collector()
         warnings: list[str] = []
-        with open_source(self.source, SourceSettings(max_lag_ms, reconnect_s)) as source:
+        settings = SourceSettings(max_lag_ms, reconnect_s)
+        with open_source(self.source, settings, decoder.model.layout, warnings.append) as source:
             source.warn = warnings.append
             decoder.attach(source.layout)
             loop = Loop(decoder, source, [collector], due_ns=self.due_ns(source.layout.rate_hz))

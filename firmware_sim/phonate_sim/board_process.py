@@ -7,7 +7,7 @@ from multiprocessing.connection import Connection
 
 from phonate.errors import PhonateError
 from phonate_sim.device import Device
-from phonate_sim.firmware import firmware_of
+from phonate_sim.firmware import firmware_of, make_firmware
 from phonate_sim.playlist import default_session, preloaded
 from phonate_sim.serve import make_line, serve
 
@@ -18,7 +18,7 @@ def main(parent: Connection) -> None:
     try:
         line = make_line(board, link, port)
         recording = default_session(firmware, seed) if played is None else preloaded(played)
-        device = Device(firmware(recording), faults, seed)
+        device = Device(make_firmware(board, recording), faults, seed)
         line.plug()
     except (PhonateError, OSError) as error:
         parent.send(error)
@@ -34,7 +34,7 @@ def main(parent: Connection) -> None:
             parent.send(error)
 
     try:
-        parent.send(None)
+        parent.send(device.firmware.source(line.path))
         serve(device, line, parent.fileno(), obey)
     finally:
         line.unplug()

@@ -141,8 +141,9 @@ class Device:
         elif firmware.starts != self._starts:
             self._starts = firmware.starts
             if not self._playing:
-                self._playing, self._origin_s = True, now_s
-            self._packets = firmware.packets(ceil(self._played_s(now_s) * firmware.rate_hz))
+                self._playing, self._origin_s = True, now_s + firmware.boot_s
+            first = ceil(self._played_s(now_s + firmware.boot_s) * firmware.rate_hz)
+            self._packets = firmware.packets(first)
             self._next = next(self._packets)
 
     def _send(self, packet: bytes, time_s: float) -> None:

@@ -15,6 +15,7 @@ from phonate.sources import BOARDS
 from phonate.sources.address import Address
 from phonate.sources.port import Port
 from phonate_sim.device import Device
+from phonate_sim.firmware import firmware_of
 
 POLL_S = 0.01
 """Nothing announces that a host has opened a pseudo-terminal, so we look this often."""
@@ -104,7 +105,10 @@ def make_line(board: str, link: Path | None, port: str | None) -> Line:
         return Pty(link)
     address = Address.parse(f"--port:{port}")
     address.allow(["baud"])
-    return SerialLine(address.target, round(address.positive("baud", BOARDS[board].default_baud)))
+    return SerialLine(
+        address.target,
+        round(address.positive("baud", BOARDS[firmware_of(board).name].default_baud)),
+    )
 
 
 def hung_up(line: Line) -> bool:

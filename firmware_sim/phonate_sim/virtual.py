@@ -71,6 +71,6 @@ def connect(
     port: VirtualPort, options: str = "", settings: SourceSettings | None = None
 ) -> Amplifier:
     """The runtime's own driver on that port. `options` are a SOURCE string's, as in ',gain=8'."""
-    board = port.device.firmware.name
-    driver = BOARDS[board](Address.parse(f"{board}:{port.path}{options}"))
+    address = Address.parse(port.device.firmware.source(port.path) + options)
+    driver = BOARDS[address.kind](address)
     return Amplifier(driver, settings or SourceSettings(), port)

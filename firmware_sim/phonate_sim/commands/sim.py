@@ -37,11 +37,15 @@ def sim(
 ) -> None:
     """Play RECORDING, or a simulated EMG session, as an amplifier on a serial port.
 
-    BOARD is cyton, daisy, freeeeg32 or native. Prints the SOURCE to give `phonate run`, and plays
-    in a loop until it is stopped.
+    BOARD is cyton, daisy, freeeeg32, lines or native. Prints the SOURCE to give `phonate run`, and
+    plays in a loop until it is stopped. Options follow commas:
+
+    \b
+    cyton, daisy  firmware=2|3  wiring=any|pairs  impedance=KOHM[/KOHM...]
+    lines         style=commas|tabs|spaces|plotter  clock=none|counter|millis
     """
     from phonate_sim.device import Device
-    from phonate_sim.firmware import firmware_of
+    from phonate_sim.firmware import firmware_of, make_firmware
     from phonate_sim.playlist import default_session, preloaded
     from phonate_sim.serve import make_line, serve
 
@@ -58,9 +62,9 @@ def sim(
         with suppress(KeyboardInterrupt):
             line.plug()  # first, so that a host started at the same moment finds it
             played = preloaded(recording) if recording else default_session(firmware, seed)
-            device = Device(firmware(played), faults, seed)
+            device = Device(make_firmware(board, played), faults, seed)
             note(f"Playing {played.name} ({played.duration_s:.0f} s) in a loop. Ctrl-C stops.")
-            click.echo(f"{board}:{line.path}")
+            click.echo(device.firmware.source(line.path))
             serve(device, line)
     finally:
         line.unplug()

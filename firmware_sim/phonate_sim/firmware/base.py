@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from phonate.errors import RecordingError
 from phonate.recordings.recording import Recording
 from phonate.signals import RAILS_24_BIT, Counts
+from phonate.sources.address import Address
 
 Packets = Iterator[tuple[float, bytes]]
 """Each packet, after the time in the recording at which it is due to be sent."""
@@ -32,8 +33,14 @@ class Firmware(ABC):
     rates_hz: ClassVar[tuple[int, ...]] = ()
     """The rates of the recordings it can play; none means any."""
     channels: int
+    options: ClassVar[tuple[str, ...]] = ()
+    boot_s = 0.0
+    """From `start` until the first sample is taken."""
 
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, recording: Recording, options: str = "") -> None:
+        """`options` follow the board's name as they do a SOURCE's, as in ',firmware=2'."""
+        self.address = Address.parse(f"The simulated {self.name}:{options}")
+        self.address.allow(self.options)
         layout = recording.layout
         if not len(recording.counts):
             raise RecordingError(f"{recording.name} holds no samples. Play another recording.")
@@ -56,6 +63,10 @@ class Firmware(ABC):
         """Goes up whenever the stream begins again, and its counter with it."""
         self._scales = layout.scales
         self._batch = max(2, round(BATCH_S * layout.rate_hz))
+
+    def source(self, port: str) -> str:
+        """What to give `phonate run`."""
+        return f"{self.name}:{port}"
 
     @abstractmethod
     def receive(self, command: bytes, now_s: float) -> None: ...

@@ -1,26 +1,26 @@
-"""An OpenBCI Cyton with firmware 3.1, with or without a Daisy, as heard through its dongle."""
+"""An OpenBCI Cyton with firmware 3.1 or 2.0, with or without a Daisy, behind its dongle."""
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from math import inf
 from typing import ClassVar
 
 import numpy as np
 
 from phonate.recordings.recording import Recording
 from phonate.signals import Counts
+from phonate_sim.firmware.ads1299 import GAINS, TEST_SIGNALS, Converters, Input
 from phonate_sim.firmware.base import Firmware, Packets, big_endian_24
 
 PACKETS_PER_SECOND = 250
 RESET_S = 0.85
 COMMAND_TIMEOUT_S = 1.0
-GAINS = (1, 2, 4, 6, 8, 12, 24)
+SENT_S, POLL_S = 0.002, 0.048
+"""What follows an unanswered command between these times joins a packet that has already gone."""
 RATES_HZ = (16000, 8000, 4000, 2000, 1000, 500, 250)
 MODES = ("default", "debug", "analog", "digital", "marker", "BLE")
 SETTING_KEYS, OFF_KEYS, ON_KEYS = "12345678QWERTYUI", "12345678qwertyui", "!@#$%^&*QWERTYUI"
-NORMAL_INPUT, SHORTED_INPUT, TEST_INPUT = 0, 1, 5
-TEST_SIGNALS = {"p": (1875, 0), "-": (1875, 1), "=": (1875, 2), "[": (3750, 1), "]": (3750, 2)}
-"""Command -> the square wave's amplitude in uV, and its cycles in 1.024 s."""
+NEW_IN_FIRMWARE_3 = "V~/`{}:;"
 COMMAND_LENGTHS = {"x": 9, "z": 5, "~": 2, "/": 2, "`": 2, "\xf0": 2}
 FIXED_REPLIES = {
     "V": "v3.1.5",
@@ -36,27 +36,23 @@ AT_REST = (0, 0, 0, 0, 0x1F, 0x40)
 """The accelerometer's reading: 1 g along z."""
 
 
-@dataclass
-class Input:
-    on: bool = True
-    gain: int = 24
-    source: int = NORMAL_INPUT
-
-
 class Cyton(Firmware):
     name = "cyton"
     rates_hz: ClassVar[tuple[int, ...]] = (250,)
     channels = 8
+    options = ("firmware", "wiring", "impedance")
 
-    def __init__(self, recording: Recording) -> None:
-        super().__init__(recording)
+    def __init__(self, recording: Recording, options: str = "") -> None:
+        super().__init__(recording, options)
+        self._old = self.address.choice("firmware", ("2", "3"), "3") == "2"
+        self.converters = Converters(self.channels, self.address)
         self._power_on()
 
     def _power_on(self) -> None:
-        self._inputs = [Input() for _ in range(self.channels)]
+        self.converters.reset()
         self._daisy = self.channels == 16
         self._mode, self._adc_rate_hz, self._stamping = "default", 250, False
-        self._test_signal = TEST_SIGNALS["-"]
+        self._unanswered_s = -inf
         self._command, self._command_s = "", 0.0
 
     def reset(self, now_s: float) -> None:
@@ -72,8 +68,12 @@ class Cyton(Firmware):
             self._say(
                 "Timeout processing multi byte message - please send all commands at once as of v2"
             )
+        if SENT_S < now_s - self._unanswered_s < POLL_S:
+            return
         for char in command.decode("latin-1"):
             if not self._command:
+                if self._old and char in NEW_IN_FIRMWARE_3:
+                    continue
                 self._command_s = now_s
             self._command += char
             first = self._command[0]
@@ -95,8 +95,8 @@ class Cyton(Firmware):
         elif reply:
             self._say(reply)
 
-    def _default_inputs(self) -> None:
-        self._inputs = [Input() for _ in self._inputs]
+    def _confirm(self, text: str) -> None:
+        self._configured(f"{text}\r\n" if self._old else f"Success: {text}")
 
     def _obey(self, command: str) -> None:
         match command[0]:
@@ -113,7 +113,7 @@ class Cyton(Firmware):
                 self._restart_adc(self._adc_rate_hz)
                 self._say(self._banner(), after_s=RESET_S)
             case "d":
-                self._default_inputs()
+                self.converters.set_defaults()
                 self._configured("updating channel settings to default")
             case "x" | "z":
                 self._set_channel(command)
@@ -123,7 +123,10 @@ class Cyton(Firmware):
                 self._choose_mode(command[1])
             case "c" if self._daisy:
                 self._daisy = False
+                self.converters.daisy_has_reference = False
                 self._say_if_idle("daisy removed")
+            case "c" if not self.streaming:
+                self._unanswered_s = self._now_s
             case "C":
                 words = "daisy attached" if self.channels == 16 else "no daisy to attach!"
                 self._say(("" if self._daisy or self.streaming else words) + str(self.channels))
@@ -134,19 +137,17 @@ class Cyton(Firmware):
             case "?":
                 self._say_if_idle("\nBoard ADS Registers\nADS_ID, 00, 3E, 0, 0, 1, 1, 1, 1, 1, 0\n")
             case key if key == "0" or key in TEST_SIGNALS:
-                self._test_signal = TEST_SIGNALS.get(key, self._test_signal)
-                for channel in self._inputs:
-                    channel.source = SHORTED_INPUT if key == "0" else TEST_INPUT
-                self._configured("Success: Configured internal test signal.")
+                self.converters.connect_all(key)
+                self._confirm("Configured internal test signal.")
             case key if 0 <= (index := max(ON_KEYS.find(key), OFF_KEYS.find(key))) < self.channels:
-                self._inputs[index].on = key in ON_KEYS
+                self.converters.inputs[index].on = key in ON_KEYS
                 self._configured()
 
     def _banner(self) -> str:
         daisy = "On Daisy ADS1299 Device ID: 0x3E\n" if self._daisy else ""
         return (
             "OpenBCI V3 8-16 channel\nOn Board ADS1299 Device ID: 0x3E\n"
-            f"{daisy}LIS3DH Device ID: 0x33\nFirmware: v3.1.2\n"
+            f"{daisy}LIS3DH Device ID: 0x33\nFirmware: v{'2.0.1' if self._old else '3.1.2'}\n"
         )
 
     def _set_channel(self, command: str) -> None:
@@ -157,16 +158,20 @@ class Cyton(Firmware):
         elif command[-1] != latch:
             self._say_if_idle(f"Failure: Err: {length}th char not {latch}")
         elif latch == "Z":
-            self._configured(f"Success: Lead off set for {index + 1}")
+            if index < self.channels:
+                self.converters.driven[index] = command[2] == "1", command[3] == "1"
+            self._confirm(f"Lead off set for {index + 1}")
         else:
             gain = dict(zip("0123456", GAINS, strict=True)).get(command[3], 24)
             if index < self.channels:
-                self._inputs[index] = Input(command[2] != "1", gain, ord(command[4]) - ord("0"))
-            self._configured(f"Success: Channel set for {index + 1}")
+                on, source = command[2] != "1", ord(command[4]) - ord("0")
+                self.converters.inputs[index] = Input(on, gain, source, srb2=command[6] == "1")
+                self.converters.srb1[index // 8] = command[7] == "1"
+            self._confirm(f"Channel set for {index + 1}")
 
     def _restart_adc(self, rate_hz: int) -> None:
         self._adc_rate_hz, self._daisy = rate_hz, self.channels == 16
-        self._default_inputs()
+        self.converters.reset()
 
     def _choose_rate(self, code: str) -> None:
         if code == "~":
@@ -192,17 +197,9 @@ class Cyton(Firmware):
 
     def _convert(self, first: int, length: int) -> Counts:
         """The ADC's next conversions, at 250 Hz. A 125 Hz recording is held for two of them."""
-        scales = np.array([4.5e6 / channel.gain / (2**23 - 1) for channel in self._inputs])
         held = int(PACKETS_PER_SECOND / self.rate_hz)
-        counts = self.sample(first // held, length // held, scales).repeat(held, axis=0)
-        for index, channel in enumerate(self._inputs):
-            if not channel.on or channel.source not in (NORMAL_INPUT, TEST_INPUT):
-                counts[:, index] = 0
-            elif channel.source == TEST_INPUT:
-                amplitude_uv, cycles = self._test_signal
-                low = np.arange(first, first + length) * cycles // 128 % 2
-                counts[:, index] = (1 - 2 * low) * round(amplitude_uv / scales[index])
-        return counts
+        counts = self.sample(first // held, length // held, self.converters.scales)
+        return self.converters.read(counts.repeat(held, axis=0), first, averaged=held > 1)
 
     def _payloads(self, first: int) -> Iterator[bytes]:
         """The 24 bytes of counts in each packet."""

@@ -18,8 +18,8 @@ class Native(Firmware):
     name = "native"
     channels = lib.PHN_MAX_CHANNELS
 
-    def __init__(self, recording: Recording) -> None:
-        super().__init__(recording)
+    def __init__(self, recording: Recording, options: str = "") -> None:
+        super().__init__(recording, options)
         self._out = ffi.new("uint8_t[]", lib.PHN_NATIVE_MAX_PAYLOAD + lib.PHN_NATIVE_OVERHEAD)
         self._description = self._describe()
 

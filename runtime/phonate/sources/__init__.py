@@ -1,9 +1,9 @@
 """Where samples come from. A new board is one driver and one row of BOARDS."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any
 
 from phonate.console import suggest, warn
 from phonate.errors import SourceError
@@ -15,6 +15,7 @@ from phonate.sources.channel_settings import differences
 from phonate.sources.cyton import Cyton, Daisy
 from phonate.sources.file import FileSource
 from phonate.sources.freeeeg32 import FreeEEG32
+from phonate.sources.lines import Lines
 from phonate.sources.native import Native
 from phonate.sources.source import Block, Source, SourceSettings
 
@@ -24,19 +25,23 @@ BOARDS: dict[str, type[Driver]] = {
     "cyton": Cyton,
     "daisy": Daisy,
     "freeeeg32": FreeEEG32,
+    "lines": Lines,
     "native": Native,
 }
-REMEMBERED: dict[str, Any] = {}
 
 
 def open_source(
-    spec: str, settings: SourceSettings | None = None, trained: Layout | None = None
+    spec: str,
+    settings: SourceSettings | None = None,
+    trained: Layout | None = None,
+    warn: Callable[[str], None] = warn,
 ) -> Source:
     """Connect to `BOARD:PORT`, `lsl:NAME` or `brainflow:BOARD`, or open a recording's path.
 
     `trained` is a model's layout. A board is set as it was for that model, where `spec` is silent.
+    `warn` is told of what is found amiss while connecting.
     """
-    source = _open(spec, settings or SourceSettings(), trained)
+    source = _open(spec, settings or SourceSettings(), trained, warn)
     if trained and (changes := differences(trained, source.layout)):
         cure = "Leave those options out" if source.live else "Use a recording made like those"
         warn(
@@ -46,17 +51,22 @@ def open_source(
     return source
 
 
-def _open(spec: str, settings: SourceSettings, trained: Layout | None) -> Source:
+def _open(
+    spec: str, settings: SourceSettings, trained: Layout | None, warn: Callable[[str], None]
+) -> Source:
     kind, colon, _ = spec.partition(":")
     if colon and kind in BOARDS:
         address = Address.parse(spec)
-        remembered = REMEMBERED[kind](trained) if trained and kind in REMEMBERED else {}
+        remembered = BOARDS[kind].options_of(trained) if trained else {}
         address = replace(address, options={**remembered, **address.options})
-        return Amplifier(BOARDS[kind](address), settings)
+        amplifier = Amplifier(driver := BOARDS[kind](address), settings)
+        for caution in driver.cautions:
+            warn(caution)
+        return amplifier
     if colon and kind == "lsl":
         from phonate.sources.lsl import LslSource
 
-        return LslSource(Address.parse(spec), settings)
+        return LslSource(Address.parse(spec), settings, warn)
     if colon and kind == "brainflow":
         from phonate.sources.brainflow import BrainFlowSource
 

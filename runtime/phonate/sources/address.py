@@ -44,6 +44,12 @@ class Address:
             raise SourceError(f"{key} must be a number above 0, not '{self.options[key]}'.")
         return value
 
+    def choice(self, key: str, allowed: Collection[str], default: str = "") -> str:
+        values = self.choices(key, allowed, default)
+        if len(values) > 1:
+            raise SourceError(f"{key} takes one value. Choose from: {', '.join(allowed)}.")
+        return "".join(values)
+
     def choices(self, key: str, allowed: Collection[str], default: str = "") -> list[str]:
         """The values of an option that takes several, separated by slashes."""
         text = self.options.get(key, default)

@@ -1,5 +1,6 @@
 """Any board that BrainFlow drives."""
 
+import platform
 import warnings
 from contextlib import suppress
 from fractions import Fraction
@@ -16,6 +17,7 @@ from phonate.signals import Channel, Counts, Layout
 from phonate.sources.address import Address
 from phonate.sources.library import DEFAULT_SCALE, MOST_SAMPLES, LibrarySource, to_counts
 from phonate.sources.source import IDLE_S, SourceSettings
+from phonate.sources.triggers import Codes
 
 BOARD_IDS = {
     board.name.lower().removesuffix("_board"): board.value
@@ -26,6 +28,22 @@ COUNTER_STEPS = {"synthetic": 1, "cyton": 1, "cyton_daisy": 2, "freeeeg32": 1}
 """Boards known to count modulo 256. The others' package numbers are not relied on."""
 POLL_S = 0.001
 BUFFER_SAMPLES = 45_000
+
+
+def load_library() -> None:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about its own use of pkg_resources
+            BoardShim.disable_board_logger()
+    except OSError as error:
+        machine = platform.machine()
+        raise SourceError(
+            f"BrainFlow's wheel holds a library for x86-64 only, and this computer is ARM "
+            f"({machine}). Build BrainFlow from source, or use phonate's own driver: cyton:PORT, "
+            "daisy:PORT or freeeeg32:PORT."
+            if machine.startswith(("arm", "aarch"))
+            else f"BrainFlow cannot load its library ({error}). Reinstall it: "
+            "pip install --force-reinstall --no-deps brainflow"
+        ) from error
 
 
 def board_id(text: str) -> int:
@@ -50,8 +68,7 @@ def input_parameters(address: Address) -> BrainFlowInputParams:
 
 class BrainFlowSource(LibrarySource):
     def __init__(self, address: Address, settings: SourceSettings) -> None:
-        with warnings.catch_warnings(action="ignore"):  # about its own use of pkg_resources
-            BoardShim.disable_board_logger()
+        load_library()
         self._id, self._parameters = board_id(address.target), input_parameters(address)
         self._scale = address.positive("scale", DEFAULT_SCALE)
         self._step = {BOARD_IDS[name]: step for name, step in COUNTER_STEPS.items()}.get(self._id)
@@ -64,6 +81,7 @@ class BrainFlowSource(LibrarySource):
             described = self._board.get_board_id()  # for a playback board, its master's
             self._rows = BoardShim.get_exg_channels(described)
             self._counter_row = BoardShim.get_package_num_channel(described)
+            self._marker_row = BoardShim.get_marker_channel(described)
             rate_hz = Fraction(BoardShim.get_sampling_rate(described))
             self._board.prepare_session()
         except BrainFlowError as error:
@@ -82,7 +100,7 @@ class BrainFlowSource(LibrarySource):
         except BrainFlowError as error:
             raise ConnectionError from error
 
-    def _pull(self) -> tuple[Counts, NDArray[np.int64]]:
+    def _pull(self) -> tuple[Counts, Codes, NDArray[np.int64]]:
         deadline = monotonic() + IDLE_S
         try:
             while not self._board.get_board_data_count() and monotonic() < deadline:
@@ -96,8 +114,8 @@ class BrainFlowSource(LibrarySource):
             before = counters[0] - self._step if self._counter is None else self._counter
             lost = (np.diff(counters, prepend=before) - self._step) % 256 // self._step
             self._counter = counters[-1]
-        return to_counts(table[self._rows].T / self._scale), lost
+        return to_counts(table[self._rows].T / self._scale), table[[self._marker_row]].T, lost
 
-    def close(self) -> None:
+    def _disconnect(self) -> None:
         with suppress(BrainFlowError):
             self._board.release_session()

@@ -1,13 +1,16 @@
 """The OpenBCI Cyton, alone or with a Daisy, through its radio dongle."""
 
 from fractions import Fraction
+from itertools import cycle
 
 from phonate._native import lib
 from phonate.errors import SourceError
 from phonate.signals import Channel, Layout
 from phonate.sources.address import Address
 from phonate.sources.amplifier import Driver
+from phonate.sources.channel_settings import settings_of, spell
 from phonate.sources.port import Port
+from phonate.sources.source import IDLE_S
 
 CHANNEL_KEYS = "12345678QWERTYUI"
 GAINS = ("1", "2", "4", "6", "8", "12", "24")
@@ -24,11 +27,21 @@ SETTINGS = {
 }
 """Option -> its values in the order of their codes, and its default; in the `x` command's order."""
 DEFAULT_CODES = "060110"
+CHIP_CHANNELS = 8
 REPLY_S, PROBE_S = 3.0, 0.3
+POLLED_S = 0.15
+"""The dongle holds an unanswered command until the board's next poll, and then throws away what
+has been appended to it."""
 
 
 def microvolts_per_count(gain: int) -> float:
     return 4.5e6 / gain / (2**23 - 1)
+
+
+def codes_of(settings: dict[str, str]) -> str:
+    """The six digits of an `x` command."""
+    codes = [allowed.index(settings[option]) for option, (allowed, _) in SETTINGS.items()]
+    return "".join(map(str, [int(settings["power"] == "off"), *codes]))
 
 
 class Cyton(Driver):
@@ -44,7 +57,8 @@ class Cyton(Driver):
         super().__init__(address)
         numbers = [str(number + 1) for number in range(self.channels)]
         off = address.choices("off", numbers)
-        columns = [[int(number in off) for number in numbers]]
+        self.settings = [{"power": SWITCH[number not in off]} for number in numbers]
+        """Each channel's."""
         for option, (allowed, default) in SETTINGS.items():
             values = address.choices(option, allowed, default)
             if len(values) not in (1, self.channels):
@@ -52,35 +66,58 @@ class Cyton(Driver):
                     f"{option} has {len(values)} values. "
                     f"Give one for all channels, or {self.channels} separated by slashes."
                 )
-            columns.append([allowed.index(v) for v in values] * (self.channels // len(values)))
-        self._codes = ["".join(map(str, codes)) for codes in zip(*columns, strict=True)]
+            for settings, value in zip(self.settings, cycle(values)):
+                settings[option] = value
+        for first in range(0, self.channels, CHIP_CHANNELS):
+            if len({each["srb1"] for each in self.settings[first:][:CHIP_CHANNELS]}) > 1:
+                raise SourceError(
+                    f"srb1 is one switch for all of channels {first + 1} to "
+                    f"{first + CHIP_CHANNELS}. Give them the same value, or use srb2."
+                )
+
+    @classmethod
+    def options_of(cls, trained: Layout) -> dict[str, str]:
+        known = [settings_of(channel) for channel in trained.channels]
+        if len(known) != cls.channels or any(each.keys() != {"power", *SETTINGS} for each in known):
+            return {}
+        options = {option: "/".join(each[option] for each in known) for option in SETTINGS}
+        off = [str(number) for number, each in enumerate(known, 1) if each["power"] == "off"]
+        return options | ({"off": "/".join(off)} if off else {})
 
     def prepare(self, port: Port) -> Layout:
         self.stop(port)
+        port.pause(POLLED_S - IDLE_S)
         port.drain()
         changed = {
             key: codes
-            for key, codes in zip(CHANNEL_KEYS, self._codes, strict=False)
+            for key, codes in zip(CHANNEL_KEYS, map(codes_of, self.settings), strict=False)
             if codes != DEFAULT_CODES
         }
-        # A soft reset takes most of a second, and firmware 3 can be set up without one.
-        port.write(b"V")
-        if b"v3." in port.listen(PROBE_S, lambda heard: b"$$$" in heard):
-            self._undo_rate(port)
-            self._select_channels(port, banner=b"")
-            self._ask(port, "d", b"default")
-        else:
+        if self._needs_reset(port):
             banner = self._ask(port, "v", b"OpenBCI")
             if changed and b"Firmware: v3" in banner:
                 self._undo_rate(port)
             self._select_channels(port, banner)
+        else:
+            self._undo_rate(port)
+            self._select_channels(port, banner=b"")
+            self._ask(port, "d", b"default")
         for key, codes in changed.items():
-            self._ask(port, f"x{key}{codes}X", b"Success")
+            self._ask(port, f"x{key}{codes}X", b"Channel set")  # firmware 2 says no "Success"
         channels = tuple(
-            Channel(f"ch{number}", microvolts_per_count(int(GAINS[int(codes[1])])))
-            for number, codes in enumerate(self._codes, 1)
+            Channel(f"ch{number}", microvolts_per_count(int(each["gain"])), settings=spell(each))
+            for number, each in enumerate(self.settings, 1)
         )
         return Layout(self.rate_hz, channels, named=False)
+
+    def drive_leads(self, port: Port, channel: int, p: bool, n: bool) -> None:
+        """Switch the lead-off current of a channel's two inputs, while the stream is stopped."""
+        self._ask(port, f"z{CHANNEL_KEYS[channel]}{p:d}{n:d}Z", b"Lead off set")
+
+    def _needs_reset(self, port: Port) -> bool:
+        """A soft reset takes most of a second, and firmware 3 can be set up without one."""
+        port.write(b"V")
+        return b"v3." not in port.listen(PROBE_S, lambda heard: b"$$$" in heard)
 
     def _undo_rate(self, port: Port) -> None:
         """`b` would undo another program's rate itself, but lose our settings as it did."""
@@ -88,7 +125,8 @@ class Cyton(Driver):
             self._ask(port, "~6", b"Success")
 
     def _select_channels(self, port: Port, banner: bytes) -> None:
-        port.write(b"c")  # only a board that has a Daisy replies
+        port.write(b"c")  # only a board that has a Daisy is sure to reply
+        port.listen(POLLED_S, lambda heard: b"$$$" in heard)
 
     def _ask(self, port: Port, command: str, expected: bytes) -> bytes:
         def answered(heard: bytes) -> bool:
@@ -122,11 +160,12 @@ class Daisy(Cyton):
     rate_hz = Fraction(125)
     channels = 16
 
+    def _needs_reset(self, port: Port) -> bool:
+        """Once `c` has put a Daisy to sleep, nothing else gives it back its voltage reference."""
+        return True
+
     def _select_channels(self, port: Port, banner: bytes) -> None:
         if b"Daisy" not in banner:
-            port.write(b"C")
-            reply = port.listen(REPLY_S, lambda heard: heard.endswith((b"8$$$", b"16$$$")))
-            if b"16$$$" not in reply:
-                raise SourceError(
-                    f"The Cyton on {port.path} has no Daisy. Seat it, or use cyton:{port.path}."
-                )
+            raise SourceError(
+                f"The Cyton on {port.path} has no Daisy. Seat it, or use cyton:{port.path}."
+            )

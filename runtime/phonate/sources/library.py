@@ -14,6 +14,7 @@ from phonate.signals import RAILS_24_BIT, Counts, Layout
 from phonate.sources.cyton import microvolts_per_count
 from phonate.sources.sample_clock import Timeline
 from phonate.sources.source import IDLE_NS, IDLE_S, SILENCE_S, Block, Source, SourceSettings
+from phonate.sources.triggers import Codes, Triggers
 from phonate.sources.watchdog import Watchdog
 
 DEFAULT_SCALE = microvolts_per_count(24)
@@ -33,6 +34,7 @@ class LibrarySource(Source):
         self.layout = self._connect()
         self._timeline = Timeline(self.layout.rate_hz, wrap, settings, self.health, monotonic_ns)
         self._watchdog = Watchdog(self, name, settings, monotonic_ns)
+        self._triggers = Triggers(self.layout.rate_hz, lambda *label: self.annotate(*label))
 
     @abstractmethod
     def _connect(self) -> Layout: ...
@@ -41,13 +43,28 @@ class LibrarySource(Source):
     def _start(self) -> None: ...
 
     @abstractmethod
-    def _pull(self) -> tuple[Counts, NDArray[np.int64]]:
-        """Up to MOST_SAMPLES within IDLE_S, and how many were lost before each.
+    def _pull(self) -> tuple[Counts, Codes, NDArray[np.int64]]:
+        """Up to MOST_SAMPLES within IDLE_S, their triggers, and how many were lost before each.
 
         This and `_start` raise ConnectionError if the stream has gone.
         """
 
+    @abstractmethod
+    def _disconnect(self) -> None: ...
+
     def __iter__(self) -> Iterator[Block | Gap | None]:
+        for item in self._endless():
+            if isinstance(item, Gap):
+                self._triggers.skip(item.samples)
+            elif item:
+                self._triggers.place(len(item.counts))
+            yield item
+
+    def close(self) -> None:
+        self._triggers.finish()
+        self._disconnect()
+
+    def _endless(self) -> Iterator[Block | Gap | None]:
         while True:
             try:
                 yield from self._stream()
@@ -58,14 +75,17 @@ class LibrarySource(Source):
                 raise SourceError(f"The {self._name} {trouble}. Check that it is streaming.")
             yield from self._timeline.interrupt()
             self._watchdog.begin_outage(trouble, self._timeline.arrived)
-            yield from self._watchdog.reconnect(self.close, self._connect, lambda: sleep(IDLE_S))
+            yield from self._watchdog.reconnect(
+                self._disconnect, self._connect, lambda: sleep(IDLE_S)
+            )
 
     def _stream(self) -> Iterator[Block | Gap | None]:
         self._start()
         check_ns = 0
         while True:
-            counts, lost = self._pull()
+            counts, codes, lost = self._pull()
             self.read_ns = monotonic_ns()
+            self._triggers.queue(codes)
             drained = len(counts) < MOST_SAMPLES
             for first, last in pairwise(sorted({0, *np.flatnonzero(lost), len(counts)})):
                 run = counts[first:last]

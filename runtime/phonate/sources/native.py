@@ -13,7 +13,8 @@ from phonate.sources.port import Port
 
 RATE_AND_COUNT = struct.Struct("<IIH")
 SCALE_AND_RAILS = struct.Struct("<dii")
-REPLY_S = 3.0
+REPLY_S, TRIES = 0.8, 4
+"""An Arduino restarts when its port opens, and hears nothing until its bootloader is done."""
 
 
 def find_description(heard: bytes) -> tuple[int, bytes] | None:
@@ -85,9 +86,13 @@ class Native(Driver):
     def prepare(self, port: Port) -> Layout:
         self.stop(port)
         port.drain()
-        port.write(b"d")
-        heard = port.listen(REPLY_S, find_description)
-        if not (found := find_description(heard)):
+        heard = b""
+        for _ in range(TRIES):
+            port.write(b"d")
+            heard += port.listen(REPLY_S, find_description)
+            if found := find_description(heard):
+                break
+        else:
             raise SourceError(
                 f"The device on {port.path} does not speak the native protocol. "
                 "Check the kind of board and the baud rate."

@@ -230,3 +230,23 @@ def test_a_missing_liblsl_is_explained(tmp_path, monkeypatch):
     monkeypatch.delitem(sys.modules, "pylsl", raising=False)
     with pytest.raises(SourceError, match="PYLSL_LIB"):
         open_source("lsl:amplifier")
+
+
+@pytest.mark.parametrize(("machine", "message"), [("aarch64", "is ARM"), ("x86_64", "Reinstall")])
+def test_a_brainflow_library_that_cannot_load_is_explained(monkeypatch, machine, message):
+    shim = pytest.importorskip("brainflow.board_shim")
+
+    def refuse(*_):
+        raise OSError("libBoardController.so: cannot open shared object file")
+
+    monkeypatch.setattr(shim.BoardControllerDLL, "get_instance", refuse)
+    monkeypatch.setattr("platform.machine", lambda: machine)
+    with pytest.raises(SourceError, match=message):
+        open_source("brainflow:synthetic")
+
+
+def test_a_native_board_in_its_bootloader_is_asked_again(make_recording):
+    port = port_of("native", recording := make_recording("native"))
+    write = port.write
+    port.write = lambda command: port.now_s > 1.6 and write(command)
+    assert connect(port).layout == recording.layout

@@ -2,7 +2,7 @@
 
 A header rounds a scale to eight characters and cuts a name to sixteen ASCII ones. phonate keeps
 the exact scale in the reserved field and the whole name in the transducer field, which other
-readers pass over.
+readers pass over, and the amplifier's settings in the prefiltering field.
 """
 
 import math
@@ -17,6 +17,7 @@ from phonate.recordings.units import parse_unit
 from phonate.signals import RAILS_24_BIT, Channel
 
 CHANNEL, TRACK = "channel=", "track="
+SETTINGS = "settings: "
 LARGER_UNITS = {"uV": ("mV", "V"), "fT": ("pT", "nT"), "fT/cm": ("pT/cm", "nT/cm")}
 PLAIN = " !\"#$&'()*+,/:;<=>?@[\\]^`{|}"
 
@@ -31,9 +32,11 @@ def to_signal(channel: Channel, per_record: int, kind: str = CHANNEL) -> Signal:
     if len(kind + name) > 80:
         raise RecordingError(f"The name '{channel.name}' is too long for a BDF file. Shorten it.")
     exact = f"scale={float(channel.scale)!r}"
-    return Signal(
-        name[:16], per_record, (low, high), (low * gain, high * gain), unit, kind + name, exact
-    )
+    settings = channel.settings and SETTINGS + quote(channel.settings, PLAIN)
+    if len(settings) > 80:
+        raise RecordingError(f"The settings of '{channel.name}' are too long for a BDF file.")
+    ranges = (low, high), (low * gain, high * gain)
+    return Signal(name[:16], per_record, *ranges, unit, kind + name, exact, settings)
 
 
 def to_channel(signal: Signal, name: str) -> Channel:
@@ -44,7 +47,10 @@ def to_channel(signal: Signal, name: str) -> Channel:
         # If they disagree, another tool has rescaled the file and kept our field.
         scale = exact if math.isclose(exact, scale, rel_tol=1e-2) else scale
     low, high = sorted(~count if signal.gain < 0 else count for count in signal.digital)
-    return Channel(name, scale, unit, (low, high))
+    settings = (
+        signal.prefilter.removeprefix(SETTINGS) if signal.prefilter.startswith(SETTINGS) else ""
+    )
+    return Channel(name, scale, unit, (low, high), unquote(settings))
 
 
 def name_of(signal: Signal) -> str:

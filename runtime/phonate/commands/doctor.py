@@ -6,13 +6,16 @@ from dataclasses import asdict
 
 import click
 
+from phonate.errors import PhonateError
+
 STYLES = {"ok": "green", "warning": "yellow", "failed": "bold red"}
 
 
 @click.command()
 @click.argument("spec", metavar="[SOURCE]", required=False)
+@click.option("--impedance", is_flag=True, help="Measure each electrode of a Cyton too.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON list.")
-def doctor(spec: str | None, as_json: bool) -> None:
+def doctor(spec: str | None, impedance: bool, as_json: bool) -> None:
     """Check this computer, and listen to SOURCE for three seconds; print a cure for each fault.
 
     It changes no setting of the computer, and exits non-zero only if decoding could not start.
@@ -22,8 +25,13 @@ def doctor(spec: str | None, as_json: bool) -> None:
     from phonate.commands.doctor_checks import check_all
     from phonate.console import printable, stdout
 
+    if impedance and not (spec or "").startswith(("cyton:", "daisy:")):
+        raise PhonateError(
+            "--impedance needs the lead-off current of a Cyton. Give its SOURCE, as in "
+            "`phonate doctor cyton:/dev/ttyUSB0 --impedance`."
+        )
     findings = []
-    for finding in check_all(spec):
+    for finding in check_all(spec, impedance):
         findings.append(finding)
         if not as_json:
             detail = printable(finding.detail).replace("\n", "\n" + " " * 23)

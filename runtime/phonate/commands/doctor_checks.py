@@ -8,32 +8,20 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
-from phonate.cueing.cued_take import Session
-from phonate.cueing.prompter import quality_summary
+from phonate.commands.doctor_source import Finding, check_impedance, check_source
 from phonate.errors import PhonateError
-from phonate.sources import SourceSettings, ftdi, open_source, serial_port
+from phonate.sources import ftdi, serial_port
 from phonate.stages import kernel
 
 CPUS = Path("/sys/devices/system/cpu")
 DEVICES = Path("/dev")
-LISTEN_S = 3.0
 PATIENCE_S = 60
 REINSTALL = "pip install --force-reinstall 'onnxruntime!=1.21.0'"
 
 
-@dataclass(frozen=True)
-class Finding:
-    check: str
-    status: Literal["ok", "warning", "failed"]
-    """A warning costs latency or accuracy; a failure means that decoding cannot start."""
-    detail: str
-
-
-def check_all(spec: str | None) -> Iterator[Finding]:
+def check_all(spec: str | None, impedance: bool = False) -> Iterator[Finding]:
     yield from (
         check() for check in (check_kernel, check_onnxruntime, check_governor, check_rights)
     )
@@ -64,6 +52,8 @@ def check_all(spec: str | None) -> Iterator[Finding]:
             )
     if spec and reachable:
         yield from check_source(spec)
+        if impedance:
+            yield from check_impedance(spec)
 
 
 def check_kernel() -> Finding:
@@ -87,7 +77,7 @@ def check_onnxruntime() -> Finding:
     """In a child, because a wheel built for a newer CPU kills the process that imports it."""
     status, output = _python("import onnxruntime; print(onnxruntime.__version__)")
     if status == 0:
-        return Finding("onnxruntime", "ok", output)
+        return check_onnx_library(output)
     if status == -signal.SIGILL:
         cause = "It uses an instruction that this CPU lacks, as 1.21.0 does on a Raspberry Pi 4."
     elif status < 0:
@@ -99,6 +89,21 @@ def check_onnxruntime() -> Finding:
     else:
         cause = f"It cannot be imported ({output})."
     return Finding("onnxruntime", "failed", f"{cause} Run:\n  {REINSTALL}")
+
+
+def check_onnx_library(version: str) -> Finding:
+    status, lack = _python(
+        "from phonate.stages.onnx_library import find_library as f\n"
+        "print(f() if isinstance(f(), str) else 'usable')"
+    )
+    if (status, lack) == (0, "usable"):
+        return Finding("onnxruntime", "ok", version)
+    return Finding(
+        "onnxruntime",
+        "warning",
+        f"{version}, through its Python binding, because {lack}. The results are the same, "
+        f"but frames take longer. PyPI's wheel has the library:\n  {REINSTALL}",
+    )
 
 
 def check_governor() -> Finding:
@@ -144,25 +149,6 @@ def check_port(port: Path, needed: bool) -> Finding:
         "failed" if needed else "warning",
         f"No permission for {port}. Run this, then log in again:\n  sudo usermod -aG {group} $USER",
     )
-
-
-def check_source(spec: str) -> Iterator[Finding]:
-    try:
-        with open_source(spec, SourceSettings(reconnect_s=0)) as source:
-            session = Session(source, recorder=None)
-            session.run(LISTEN_S)
-    except PhonateError as error:
-        yield Finding("source", "failed", str(error))
-        return
-    layout, lost = source.layout, source.health.lost_samples
-    heard = f"{len(layout.channels)} channels at {float(layout.rate_hz):g} Hz"
-    heard += f", {lost} samples lost in {session.time_s:.0f} s"
-    cure = ". Bring the dongle nearer, or try another cable or USB port." if lost else ""
-    yield Finding("source", "warning" if lost else "ok", heard + cure)
-    if quality := session.quality:
-        sound = len(quality.usable) == len(quality.channels)
-        cure = "" if sound else ". Check those electrodes; if they rail, lower the gain."
-        yield Finding("signal", "ok" if sound else "warning", quality_summary(quality) + cure)
 
 
 def _python(code: str) -> tuple[int, str]:

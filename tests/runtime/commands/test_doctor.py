@@ -1,9 +1,10 @@
 import json
+from itertools import accumulate
 from pathlib import Path
 
 import pytest
 
-from phonate.commands import doctor_checks
+from phonate.commands import doctor_checks, doctor_source
 from phonate.live import realtime
 from phonate.sources import ftdi
 
@@ -66,3 +67,24 @@ def test_the_systemd_unit_matches_the_command_line():
     unit = dict(line.split("=", 1) for line in lines if "=" in line and line[0] != "#")
     assert run.make_context("run", unit["ExecStart"].split()[2:]).params["realtime"]
     assert int(unit["LimitRTPRIO"]) >= realtime.PRIORITY
+
+
+@pytest.mark.parametrize(
+    ("pauses_ms", "rate_hz", "words"),
+    [
+        ([4] * 700 + [200], 250, "come every 4 ms"),
+        ([20] * 150, 50, "come every 20 ms"),
+        ([16, 0.1, 0.1] * 180, 250, "in lumps, every 16 ms"),
+        ([400] * 7, 250, "--max-lag 800"),
+    ],
+)
+def test_delivery_is_judged_by_its_usual_pause(pauses_ms, rate_hz, words):
+    arrivals_ns = [round(1e6 * ms) for ms in accumulate(pauses_ms, initial=0)]
+    assert words in doctor_source.judge_delivery(arrivals_ns, rate_hz).detail
+
+
+def test_a_lumpy_link_and_a_wrong_rate_are_both_found(simulated_board, make_recording):
+    port = simulated_board("lines", make_recording("cyton"), faults=["burst:100"]).port
+    findings = {f.check: f for f in doctor_source.check_source(f"lines:{port},rate=200")}
+    assert "the rate is given as 200 Hz" in findings["source"].detail
+    assert findings["source"].status == findings["delivery"].status == "warning"

@@ -29,11 +29,7 @@ class Osc(Output):
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
         self._warn = warn
-        self._unsent = 0
-
-    @property
-    def dropped(self) -> int:
-        return self._unsent
+        self._warned = False
 
     def write(self, frame: Frame) -> None:
         if not (event := frame.event):
@@ -45,8 +41,8 @@ class Osc(Output):
         try:
             self._socket.sendto(message.build().dgram, self._target)
         except OSError as error:
-            self._unsent += 1
-            if self._unsent == 1:
+            if not self._warned:
+                self._warned = True
                 self._warn(f"An OSC message was not sent ({error.strerror}). Check the network.")
 
     def close(self) -> None:

@@ -76,12 +76,12 @@ class Say(Output):
         """Unless `live`, decoding waits for each word, and none is dropped."""
         self._program, self._voice, self._live, self._warn = find_espeak(voice), voice, live, warn
         self._relay = Relay(LONGEST_S)
-        self._unsaid = 0
+        self._stale = 0
         self._warned = False
 
     @property
     def dropped(self) -> int:
-        return self._relay.dropped + self._unsaid
+        return self._relay.dropped + self._stale
 
     def write(self, frame: Frame) -> None:
         if frame.event and self._live:
@@ -92,7 +92,7 @@ class Say(Output):
     def _say_if_recent(self, word: tuple[str, float]) -> None:
         label, decoded_s = word
         if time.monotonic() - decoded_s > STALE_S:
-            self._unsaid += 1
+            self._stale += 1
         else:
             self._say(label)
 
@@ -117,7 +117,6 @@ class Say(Output):
             self._fail(last or f"exit status {done.returncode}")
 
     def _fail(self, cause: str) -> None:
-        self._unsaid += 1
         if not self._warned:
             self._warned = True
             self._warn(

@@ -30,6 +30,7 @@ builder.set_source(
     sources=[str(source) for source in SOURCES],
     depends=[str(header) for header in Path("csrc").rglob("*.h")],
     include_dirs=["csrc/include"],
-    # Without contraction, a calibration rounds alike on every processor.
-    extra_compile_args=["-std=c11", "-O3", "-ffp-contract=off", "-fvisibility=hidden"],
+    # Python's own -fwrapv slows the kernel's loops. Without contraction, a calibration rounds
+    # alike on every processor.
+    extra_compile_args=["-std=c11", "-O3", "-fno-wrapv", "-ffp-contract=off", "-fvisibility=hidden"],
 )

@@ -19,8 +19,9 @@ static int32_t between(int64_t low, int64_t high) {
 
 static int32_t draw_cascade(phn_biquad *biquads) {
     const int32_t count = between(0, MOST);
+    const int32_t usual = between(0, 2); /* runs of one shape are filtered in one pass */
     for (phn_biquad *q = biquads; q < biquads + count; q++) {
-        const int32_t a2 = between(-ONE / 2, ONE - 1), shape = between(0, 2);
+        const int32_t a2 = between(-ONE / 2, ONE - 1), shape = between(0, 3) ? usual : between(0, 2);
         const int32_t a1 = between(1 - ONE - a2, ONE + a2 - 1), most = 2 * ONE >> between(0, 5);
         q->d1_q29 = -a1 - 2 * ONE, q->d2_q29 = ONE - a2;
         q->b0_q29 = between(-most, most);
@@ -62,11 +63,12 @@ static const phn_plan *draw_plan(void) {
                       .inputs = inputs, .biquads = biquads[MOST], .bands = bands};
     plan.columns = between(1, MOST_CHANNELS), plan.n_inputs = between(1, plan.columns);
     plan.decimation = between(1, 4), plan.common_average = between(0, 1);
-    const bool in_order = between(0, 1), widest = !between(0, 3);
+    const bool in_order = between(0, 1), widest = !between(0, 3), whole = between(0, 1);
     for (int32_t i = 0; i < plan.n_inputs; i++) {
         const int32_t rail = widest ? 1 << 30 : 1 << 23;
         inputs[i] = (phn_input){in_order ? i : between(0, plan.columns - 1), 0, -rail, rail - 1};
         inputs[i].gain_q16 = widest ? between(INT32_MIN, INT32_MAX) : between(1 << 20, 1 << 22);
+        if (whole) inputs[i].gain_q16 &= -(1 << PHN_GAIN_BITS);
     }
     plan.n_biquads = draw_cascade(biquads[MOST]);
     plan.matrix = draw_matrix(weights[MOST], plan.n_inputs);

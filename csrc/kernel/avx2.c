@@ -22,6 +22,9 @@ static inline void store(void *to, narrow v) { _mm256_storeu_si256(to, v); }
 static inline narrow splat(int32_t x) { return _mm256_set1_epi32(x); }
 static inline narrow add(narrow a, narrow b) { return _mm256_add_epi32(a, b); }
 static inline narrow sub(narrow a, narrow b) { return _mm256_sub_epi32(a, b); }
+static inline narrow times(narrow a, narrow b) { return _mm256_mullo_epi32(a, b); }
+static inline narrow least(narrow a, narrow b) { return _mm256_min_epi32(a, b); }
+static inline narrow greatest(narrow a, narrow b) { return _mm256_max_epi32(a, b); }
 static inline narrow magnitude(narrow v) { return _mm256_abs_epi32(v); }
 static inline narrow either(narrow a, narrow b) { return _mm256_or_si256(a, b); }
 static inline bool any_of(narrow v, int32_t bits) { return !_mm256_testz_si256(v, splat(bits)); }
@@ -71,7 +74,8 @@ static inline void wide_store(int64_t *to, wide w) {
 
 #include "vector_stages.h"
 
-const stages phn_avx2_stages = {ingest, subtract_average, biquad, mix, accumulate};
+const stages phn_avx2_stages = {
+    ingest, subtract_average, biquad, mix, accumulate, add_sums, write_logs, NULL};
 
 #ifdef __clang__
 #pragma clang attribute pop

@@ -1,4 +1,4 @@
-/* Sixteen channels a vector, paired even and odd as in avx2.c. Needs AVX-512F alone. */
+/* Sixteen channels a vector, paired even and odd as in avx2.c. Needs AVX-512F and CD. */
 #include "stages.h"
 
 #ifdef __x86_64__
@@ -9,9 +9,9 @@
 #else
 #include <immintrin.h>
 #ifdef __clang__
-#pragma clang attribute push(__attribute__((target("avx512f"))), apply_to = function)
+#pragma clang attribute push(__attribute__((target("avx512f,avx512cd"))), apply_to = function)
 #else
-#pragma GCC target("avx512f")
+#pragma GCC target("avx512f,avx512cd")
 #endif
 #endif
 
@@ -26,6 +26,9 @@ static inline void store(void *to, narrow v) { _mm512_storeu_si512(to, v); }
 static inline narrow splat(int32_t x) { return _mm512_set1_epi32(x); }
 static inline narrow add(narrow a, narrow b) { return _mm512_add_epi32(a, b); }
 static inline narrow sub(narrow a, narrow b) { return _mm512_sub_epi32(a, b); }
+static inline narrow times(narrow a, narrow b) { return _mm512_mullo_epi32(a, b); }
+static inline narrow least(narrow a, narrow b) { return _mm512_min_epi32(a, b); }
+static inline narrow greatest(narrow a, narrow b) { return _mm512_max_epi32(a, b); }
 static inline narrow magnitude(narrow v) { return _mm512_abs_epi32(v); }
 static inline narrow either(narrow a, narrow b) { return _mm512_or_si512(a, b); }
 static inline bool any_of(narrow v, int32_t bits) { return _mm512_test_epi32_mask(v, splat(bits)); }
@@ -75,7 +78,10 @@ static inline void wide_store(int64_t *to, wide w) {
 
 #include "vector_stages.h"
 
-const stages phn_avx512_stages = {ingest, subtract_average, biquad, mix, accumulate};
+#include "avx512_pair.h"
+
+const stages phn_avx512_stages = {
+    ingest, subtract_average, biquad, mix, accumulate, add_sums, write_logs, biquad_pair};
 
 #if defined(__clang__) && !defined(PHN_EMULATE_AVX512)
 #pragma clang attribute pop

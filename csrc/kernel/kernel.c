@@ -33,6 +33,7 @@ struct phn_kernel {
     cascade cleaning;
     mixer mixer;
     band *bands;
+    tile *raw;   /* one tile past `clean`, so that filtering moves each down into a free place */
     tile *clean, *mixed, *scratch; /* scratch: two to filter between, one for a stage's input */
 };
 
@@ -44,7 +45,7 @@ static const stages *stages_of(phn_path path) {
 #ifdef PHN_EMULATE_AVX512
     case PHN_AVX512: return &phn_avx512_stages;
 #else
-    case PHN_AVX512: return __builtin_cpu_supports("avx512f") ? &phn_avx512_stages : NULL;
+    case PHN_AVX512: return __builtin_cpu_supports("avx512cd") ? &phn_avx512_stages : NULL;
 #endif
 #elif defined(__aarch64__)
     case PHN_NEON: return &phn_neon_stages;
@@ -106,7 +107,8 @@ static phn_kernel *lay_out(const phn_plan *plan, arena *memory) {
     k->inputs = take(memory, tiles, sizeof *k->inputs);
     k->in_order = take(memory, tiles, sizeof *k->in_order);
     k->scratch = take(memory, 3, sizeof(tile));
-    k->clean = take(memory, tiles, sizeof(tile));
+    k->clean = take(memory, tiles + 1, sizeof(tile));
+    if (k->clean) k->raw = k->clean + (plan->n_biquads > 0);
     k->mixed = take(memory, tiles_for(plan->matrix.rows), sizeof(tile));
     k->cleaning = new_cascade(plan->biquads, plan->n_biquads, plan->n_inputs, memory);
     k->mixer = new_mixer(&plan->matrix, plan->n_inputs, memory);
@@ -154,7 +156,7 @@ static void finish_frame(phn_kernel *k) {
     for (int32_t i = 0; i < k->plan->n_bands; i++) {
         const band *b = &k->bands[i];
         for (pool *p = b->pools; p < b->pools + k->plan->bands[i].n_pools; p++) {
-            note_clipped(k, phn_pool_finish(p, k->samples_in_frame, features));
+            note_clipped(k, phn_pool_finish(p, k->path, k->samples_in_frame, features));
             features += p->plan->windows * b->channels;
         }
     }
@@ -191,15 +193,22 @@ static void ingest(phn_kernel *k, int t, const int32_t *counts, int n) {
                 gathered[s * LANES + c] = c < lanes ? counts[inputs[c].column] : 0;
         counts = gathered, stride = LANES;
     }
-    note_clipped(k, k->path->ingest(&k->inputs[t], counts, stride, &k->clean[t], 0, lanes, n));
+    note_clipped(k, k->path->ingest(&k->inputs[t], counts, stride, &k->raw[t], 0, lanes, n));
 }
 
-/* Returns the tile that holds the result. */
-static tile *filter(phn_kernel *k, const cascade *c, int t, int lanes, tile *in, int n) {
+/* Returns the tile that holds the result, which is `home` if one is given. That must not be `in`. */
+static tile *filter(phn_kernel *k, const cascade *c, int t, int lanes, tile *in, tile *home, int n) {
     for (int32_t i = 0; i < c->length; i++) {
-        tile *out = &k->scratch[i % 2];
+        const phn_biquad *q = &c->biquads[i];
         biquad_tile *state = &c->states[t * c->length + i];
-        note_clipped(k, k->path->biquad(&c->biquads[i], state, in, out, 0, lanes, n));
+        const int32_t left = c->length - i;
+        tile *spare = &k->scratch[in == k->scratch], *out = home && left == 2 ? home : spare;
+        if (left >= 2 && k->path->biquad_pair && k->path->biquad_pair(q, state, in, out, n)) {
+            i++;
+        } else {
+            out = home && left == 1 ? home : spare;
+            note_clipped(k, k->path->biquad(q, state, in, out, 0, lanes, n));
+        }
         in = out;
     }
     return in;
@@ -215,17 +224,14 @@ static tile *mix(phn_kernel *k, const mixer *m, int t, const tile *in, tile *out
 static int clean(phn_kernel *k, const int32_t *counts, int n) {
     const phn_plan *plan = k->plan;
     const int tiles = tiles_for(plan->n_inputs), every = plan->decimation;
-    int kept = 0;
+    const int first = every - 1 - k->decimation_phase, kept = (n + k->decimation_phase) / every;
     for (int t = 0; t < tiles; t++) ingest(k, t, counts, n);
-    if (plan->common_average)
-        note_clipped(k, k->path->subtract_average(k->clean, plan->n_inputs, n));
+    if (plan->common_average) note_clipped(k, k->path->subtract_average(k->raw, plan->n_inputs, n));
     for (int t = 0; t < tiles; t++) {
         tile *out = &k->clean[t];
-        const tile *in = filter(k, &k->cleaning, t, lanes_in(t, plan->n_inputs), out, n);
-        if (in == out && every == 1) return n;
-        kept = 0;
-        for (int s = every - 1 - k->decimation_phase; s < n; s += every, kept++)
-            for (int c = 0; c < LANES; c++) out->row[PAST + kept][c] = in->row[PAST + s][c];
+        filter(k, &k->cleaning, t, lanes_in(t, plan->n_inputs), &k->raw[t], out, n);
+        for (int s = 0; every > 1 && s < kept; s++)
+            __builtin_memmove(out->row[PAST + s], out->row[PAST + first + s * every], sizeof *out->row);
     }
     k->decimation_phase = (k->decimation_phase + n) % every;
     return kept;
@@ -239,7 +245,7 @@ static void analyse(phn_kernel *k, int n) {
         const band *b = &k->bands[i];
         for (int t = 0; t < b->cascade.tiles; t++) {
             tile *in = b->mixer.outputs ? mix(k, &b->mixer, t, shared, &k->scratch[2], n) : &shared[t];
-            const tile *out = filter(k, &b->cascade, t, lanes_in(t, b->channels), in, n);
+            const tile *out = filter(k, &b->cascade, t, lanes_in(t, b->channels), in, NULL, n);
             for (int32_t j = 0; j < k->plan->bands[i].n_pools; j++)
                 phn_pool_add(&b->pools[j], k->path, out, t, n);
         }

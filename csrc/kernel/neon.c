@@ -30,6 +30,15 @@ static inline narrow add(narrow x, narrow y) {
 static inline narrow sub(narrow x, narrow y) {
     return (narrow){WRAPPING(vsubq, 32, x.a, y.a), WRAPPING(vsubq, 32, x.b, y.b)};
 }
+static inline narrow times(narrow x, narrow y) {
+    return (narrow){WRAPPING(vmulq, 32, x.a, y.a), WRAPPING(vmulq, 32, x.b, y.b)};
+}
+static inline narrow least(narrow x, narrow y) {
+    return (narrow){vminq_s32(x.a, y.a), vminq_s32(x.b, y.b)};
+}
+static inline narrow greatest(narrow x, narrow y) {
+    return (narrow){vmaxq_s32(x.a, y.a), vmaxq_s32(x.b, y.b)};
+}
 static inline narrow magnitude(narrow v) { return (narrow){vabsq_s32(v.a), vabsq_s32(v.b)}; }
 static inline narrow either(narrow x, narrow y) {
     return (narrow){vorrq_s32(x.a, y.a), vorrq_s32(x.b, y.b)};
@@ -84,6 +93,7 @@ static inline narrow upper_halves(wide w) {
 
 #include "vector_stages.h"
 
-const stages phn_neon_stages = {ingest, subtract_average, biquad, mix, accumulate};
+const stages phn_neon_stages = {
+    ingest, subtract_average, biquad, mix, accumulate, add_sums, write_logs, NULL};
 
 #endif

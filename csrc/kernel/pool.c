@@ -2,10 +2,10 @@
  * The totals are unsigned and wrap, which the difference undoes exactly. */
 #include "pool.h"
 
-enum { LOG_BITS = 20 };
+#include "log2.h"
 
 /* log2(1 + i / 64) */
-static const int32_t LOG2_Q20[65] = {
+const int32_t phn_log2_q20[65] = {
           0,   23454,   46551,   69300,   91711,  113796,  135563,  157021,  178179,  199045,
      219628,  239934,  259971,  279746,  299266,  318537,  337566,  356359,  374920,  393257,
      411375,  429278,  446971,  464460,  481749,  498843,  515745,  532461,  548995,  565349,
@@ -13,15 +13,6 @@ static const int32_t LOG2_Q20[65] = {
      734464,  748941,  763280,  777484,  791557,  805500,  819315,  833005,  846573,  860020,
      873348,  886561,  899658,  912644,  925518,  938284,  950944,  963498,  975949,  988298,
     1000547, 1012698, 1024752, 1036711, 1048576};
-
-/* For value >= 1. Interpolation leaves the result at most 4.5e-5 low. */
-static inline int32_t log2_q20(uint64_t value) {
-    const int zeros = __builtin_clzll(value);
-    const uint32_t mantissa = (uint32_t)(value << zeros >> 32);
-    const int32_t *nearest = LOG2_Q20 + (mantissa >> 25 & 63);
-    const int32_t between_q16 = (int32_t)(mantissa >> 9 & 0xFFFF);
-    return ((63 - zeros) << LOG_BITS) + nearest[0] + ((nearest[1] - nearest[0]) * between_q16 >> 16);
-}
 
 static ring new_ring(int32_t depth, int32_t width, arena *memory) {
     return (ring){take(memory, (int64_t)depth * width, sizeof(uint64_t)), depth, width, 0};
@@ -38,21 +29,10 @@ static uint64_t *advance(ring *r) {
     return row_at(r, 0);
 }
 
-/* The sums between two ages of a ring of totals. */
-typedef struct {
-    const uint64_t *last, *first;
-    uint64_t samples;
-} window;
-
 static window window_at(const ring *r, int32_t age, int32_t length) {
     const uint64_t *last = row_at(r, age), *first = row_at(r, age + length);
     const uint64_t samples = last[r->width - 1] - first[r->width - 1];
     return (window){last, first, samples ? samples : 1};
-}
-
-/* log2(1 + mean), given the log of the window's sample count. */
-static inline int32_t log_mean_q20(window w, int32_t channel, int32_t log_samples_q20) {
-    return log2_q20(w.last[channel] - w.first[channel] + w.samples) - log_samples_q20;
 }
 
 void phn_pool_init(pool *p, const phn_pool *plan, int32_t channels, arena *memory) {
@@ -78,20 +58,11 @@ void phn_pool_add(pool *p, const stages *path, const tile *in, int tile_index, i
     if (first + lanes == p->channels) p->totals = samples;
 }
 
-static unsigned add_frame(pool *p, int32_t samples) {
+static unsigned add_frame(pool *p, const stages *path, int32_t samples) {
     const uint64_t *before = row_at(&p->totals, 0);
     uint64_t *after = advance(&p->totals);
-    const int32_t channels = p->channels;
-    const int64_t most = p->most_sum;
-    int64_t *sums = p->sums;
-    unsigned clipped = 0;
-    for (int32_t c = 0; c < channels; c++) {
-        clipped += sums[c] > most;
-        after[c] = before[c] + (uint64_t)(sums[c] > most ? most : sums[c]);
-        sums[c] = 0;
-    }
-    after[channels] = before[channels] + (uint64_t)samples;
-    return clipped;
+    after[p->channels] = before[p->channels] + (uint64_t)samples;
+    return path->add_sums(p->sums, p->most_sum, before, after, p->channels);
 }
 
 static void add_logs(pool *p) {
@@ -106,10 +77,9 @@ static void add_logs(pool *p) {
 
 /* The only floating point in the kernel: conversions, and products that nothing is added to, so
  * no compiler can fuse them and every IEEE machine rounds them alike. */
-static void write_window(const pool *p, int32_t age, float *features) {
+static void write_window(const pool *p, const stages *path, int32_t age, float *features) {
     const phn_pool *plan = p->plan;
     const int32_t channels = p->channels;
-    const float per_log_unit = 1.0f / (1 << LOG_BITS);
     if (plan->envelope == PHN_WAVEFORM) {
         const uint64_t *row = row_at(&p->totals, age);
         for (int32_t c = 0; c < channels; c++) features[c] = (float)(int32_t)row[c];
@@ -117,22 +87,20 @@ static void write_window(const pool *p, int32_t age, float *features) {
     }
     const window w = window_at(plan->smooth ? &p->logs : &p->totals, age, plan->length);
     if (plan->log && !plan->smooth) {
-        const int32_t log_samples_q20 = log2_q20(w.samples);
-        for (int32_t c = 0; c < channels; c++)
-            features[c] = (float)log_mean_q20(w, c, log_samples_q20) * per_log_unit;
+        path->write_logs(&w, features, channels);
         return;
     }
-    const float scale = (plan->smooth ? per_log_unit : 1.0f) / (float)(int32_t)w.samples;
+    const float scale = (plan->smooth ? PER_LOG_UNIT : 1.0f) / (float)(int32_t)w.samples;
     for (int32_t c = 0; c < channels; c++)
         features[c] = (float)(int64_t)(w.last[c] - w.first[c]) * scale;
 }
 
-unsigned phn_pool_finish(pool *p, int32_t samples, float *features) {
+unsigned phn_pool_finish(pool *p, const stages *path, int32_t samples, float *features) {
     const phn_pool *plan = p->plan;
-    const unsigned clipped = plan->envelope == PHN_WAVEFORM ? 0 : add_frame(p, samples);
+    const unsigned clipped = plan->envelope == PHN_WAVEFORM ? 0 : add_frame(p, path, samples);
     if (plan->smooth) add_logs(p);
     for (int32_t i = plan->windows - 1; i >= 0; i--, features += p->channels)
-        write_window(p, plan->lag + i * plan->step, features);
+        write_window(p, path, plan->lag + i * plan->step, features);
     return clipped;
 }
 

@@ -27,7 +27,7 @@ void phn_pool_add(pool *p, const stages *path, const tile *in, int tile_index, i
 
 /* Ends a frame of `samples` samples, writes windows * channels features, and returns how many
  * sums were clipped. */
-unsigned phn_pool_finish(pool *p, int32_t samples, float *features);
+unsigned phn_pool_finish(pool *p, const stages *path, int32_t samples, float *features);
 
 void phn_pool_restart(pool *p);
 uint64_t phn_pool_digest(const pool *p, uint64_t so_far);

@@ -1,5 +1,5 @@
 /* Plain C: the definition of every stage, and the only code that saturates. */
-#include "stages.h"
+#include "frame_stages.h"
 
 enum { Q = PHN_COEFFICIENT_BITS };
 
@@ -93,4 +93,5 @@ static void accumulate(phn_envelope envelope, const tile *in, int64_t *sums, int
     }
 }
 
-const stages phn_scalar_stages = {ingest, subtract_average, biquad, mix, accumulate};
+const stages phn_scalar_stages = {
+    ingest, subtract_average, biquad, mix, accumulate, add_sums, write_logs, NULL};

@@ -36,6 +36,12 @@ typedef struct {
     int32_t tile, lane;
 } term;
 
+/* The sums between two ages of a ring of totals. */
+typedef struct {
+    const uint64_t *last, *first;
+    uint64_t samples;
+} window;
+
 /* Each stage works on lanes [from, to) of `n` samples, and returns how many values it clipped. */
 typedef struct {
     unsigned (*ingest)(const input_tile *input, const int32_t *counts, size_t stride, tile *out,
@@ -46,6 +52,15 @@ typedef struct {
     unsigned (*mix)(const term *terms, int n_terms, const tile *in, tile *out, int from, int to,
                     int n);
     void (*accumulate)(phn_envelope envelope, const tile *in, int64_t *sums, int to, int n);
+
+    /* Adds a frame's sums, each clipped to `most`, to the running totals, and zeroes them. */
+    unsigned (*add_sums)(int64_t *sums, int64_t most, const uint64_t *before, uint64_t *after,
+                         int channels);
+    void (*write_logs)(const window *w, float *features, int channels);
+
+    /* Optional: two biquads in one pass, over all lanes. If they differ in shape, or either would
+     * clip, it changes no state and returns false. */
+    bool (*biquad_pair)(const phn_biquad *q, biquad_tile *states, const tile *in, tile *out, int n);
 } stages;
 
 extern const stages phn_scalar_stages, phn_avx2_stages, phn_avx512_stages, phn_neon_stages;

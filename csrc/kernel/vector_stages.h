@@ -1,7 +1,8 @@
 /* The stages, written once for every vector unit. The including file supplies:
  *
  *   WIDTH    channels in a vector
- *   narrow   WIDTH int32s                    load store splat add sub magnitude either any_of
+ *   narrow   WIDTH int32s                    load store splat add sub times least greatest
+ *                                            magnitude either any_of
  *   factor   the same, ready to multiply     split repeat join
  *   wide     WIDTH int64s, which may wrap    wide_load wide_store wide_splat wide_add wide_sub
  *                                            mac square_shifted upper_halves DESCALE
@@ -9,6 +10,8 @@
  * Saturating every sample would cost a third of the speed, and a healthy signal never needs it.
  * So a stage computes without clipping, only noting whether a value left the signal range. If one
  * did, it keeps nothing and has the scalar stage redo those lanes. */
+
+#include "frame_stages.h"
 
 enum { Q = PHN_COEFFICIENT_BITS };
 
@@ -20,24 +23,35 @@ static inline narrow watch(narrow seen, wide value) {
 /* Whether a watched value with `bits` fraction bits was outside the signal range, or at its edge. */
 static inline bool out_of_range(narrow seen, int bits) { return any_of(seen, -(1 << (bits - 2))); }
 
+static inline wide scale(narrow count, narrow offset, narrow gain_q16) {
+    return mac(wide_splat(one_half(PHN_GAIN_BITS)), split(sub(count, offset)), split(gain_q16));
+}
+
+/* Scaling keeps the counts' order, so only the two extremes need be checked. The gain is a whole
+ * number on the amplifier that a model was trained with, and then there is nothing to round. */
 static unsigned ingest(const input_tile *input, const int32_t *counts, size_t stride, tile *out,
                        int from, int to, int n) {
     unsigned clipped = 0;
     for (int c = from; c < to; c += WIDTH) {
-        const narrow offset = load(input->offset + c);
+        const narrow offset = load(input->offset + c), gain_q16 = load(input->gain_q16 + c);
+        const narrow gain = join(DESCALE(scale(splat(1), splat(0), gain_q16), PHN_GAIN_BITS));
+        const bool whole = !any_of(gain_q16, (1 << PHN_GAIN_BITS) - 1);
+        narrow low = load(counts + c), high = low;
+        const int32_t *from_row = counts + c;
+#pragma GCC unroll 4
+        for (int s = 0; s < n; s++, from_row += stride) {
+            const narrow count = load(from_row);
+            low = least(low, count), high = greatest(high, count);
+            store(out->row[PAST + s] + c,
+                  whole ? times(sub(count, offset), gain)
+                        : join(DESCALE(scale(count, offset, gain_q16), PHN_GAIN_BITS)));
+        }
         const narrow lowest = add(load(input->low_rail + c), splat(1));
         const narrow highest = sub(load(input->high_rail + c), splat(1));
-        const factor gain = split(load(input->gain_q16 + c));
-        narrow seen = splat(0), margins = splat(0);
-        for (int s = 0; s < n; s++) {
-            const narrow count = load(counts + (size_t)s * stride + c);
-            const wide scaled =
-                mac(wide_splat(one_half(PHN_GAIN_BITS)), split(sub(count, offset)), gain);
-            margins = either(margins, either(sub(count, lowest), sub(highest, count)));
-            seen = watch(seen, scaled);
-            store(out->row[PAST + s] + c, join(DESCALE(scaled, PHN_GAIN_BITS)));
-        }
-        if (any_of(margins, INT32_MIN) || out_of_range(seen, PHN_GAIN_BITS))
+        const narrow outside = either(sub(greatest(low, lowest), low), sub(high, least(high, highest)));
+        const narrow seen = watch(watch(splat(0), scale(low, offset, gain_q16)),
+                                  scale(high, offset, gain_q16));
+        if (any_of(outside, -1) || out_of_range(seen, PHN_GAIN_BITS))
             clipped += phn_scalar_stages.ingest(input, counts, stride, out, c, c + WIDTH, n);
     }
     return clipped;
@@ -83,6 +97,11 @@ static unsigned subtract_average(tile *tiles, int channels, int n) {
  * multiplications, and change no bit of the sum. */
 typedef enum { GENERAL, SYMMETRIC, ANTISYMMETRIC } numerator;
 
+static inline numerator shape_of(const phn_biquad *q) {
+    if (q->b1_q29 == 0 && (int64_t)q->b0_q29 + q->b2_q29 == 0) return ANTISYMMETRIC;
+    return q->b0_q29 == q->b2_q29 ? SYMMETRIC : GENERAL;
+}
+
 static inline __attribute__((always_inline)) bool
 try_biquad(numerator shape, const phn_biquad *q, biquad_tile *state, tile *in, tile *out, int c,
            int n) {
@@ -119,12 +138,12 @@ try_biquad(numerator shape, const phn_biquad *q, biquad_tile *state, tile *in, t
 
 static unsigned biquad(const phn_biquad *q, biquad_tile *state, tile *in, tile *out, int from,
                        int to, int n) {
+    const numerator shape = shape_of(q);
     unsigned clipped = 0;
     for (int c = from; c < to; c += WIDTH) {
         bool done;
-        if (q->b1_q29 == 0 && (int64_t)q->b0_q29 + q->b2_q29 == 0)
-            done = try_biquad(ANTISYMMETRIC, q, state, in, out, c, n);
-        else if (q->b0_q29 == q->b2_q29) done = try_biquad(SYMMETRIC, q, state, in, out, c, n);
+        if (shape == ANTISYMMETRIC) done = try_biquad(ANTISYMMETRIC, q, state, in, out, c, n);
+        else if (shape == SYMMETRIC) done = try_biquad(SYMMETRIC, q, state, in, out, c, n);
         else done = try_biquad(GENERAL, q, state, in, out, c, n);
         if (!done) clipped += phn_scalar_stages.biquad(q, state, in, out, c, c + WIDTH, n);
     }
@@ -153,6 +172,7 @@ static unsigned mix(const term *terms, int n_terms, const tile *in, tile *out, i
 static void accumulate(phn_envelope envelope, const tile *in, int64_t *sums, int to, int n) {
     for (int c = 0; c < to; c += WIDTH) {
         wide sum = wide_load(sums + c);
+#pragma GCC unroll 4
         for (int s = PAST; s < PAST + n; s++) {
             const narrow y = load(in->row[s] + c);
             if (envelope == PHN_ENERGY) sum = wide_add(sum, square_shifted(split(y)));

@@ -3,6 +3,8 @@
 C_BUILD := build/c
 C_FLAGS := -std=c11 -O2 -Wall -Wextra -Werror -Icsrc/include
 KERNEL_C := $(wildcard csrc/kernel/*.c)
+FREESTANDING_C := $(KERNEL_C) $(wildcard csrc/wire/*.c csrc/decide/*.c csrc/decode/*.c)
+HOST_C := $(wildcard csrc/host/*.c)
 SAME_BITS := csrc/check/same_bits.c $(KERNEL_C)
 C_HEADERS := $(wildcard csrc/include/*.h csrc/kernel/*.h csrc/wire/*.h)
 
@@ -18,8 +20,21 @@ $(C_BUILD)/%.hash: $(SAME_BITS) $(C_HEADERS)
 	$(firstword $(COMPILE_$*)) $(C_FLAGS) $(wordlist 2,9,$(COMPILE_$*)) $(SAME_BITS) -o $(C_BUILD)/$*
 	$(EMULATE_$*) $(C_BUILD)/$* > $@
 
-.PHONY: check-sanitizers check-architectures check-cortex-m4
-check-sanitizers: $(C_BUILD)/sanitized.hash
+SANITIZE_memory := address,undefined
+SANITIZE_threads := thread
+
+$(C_BUILD)/loop-%: csrc/check/live_loop.c $(FREESTANDING_C) $(HOST_C) $(C_HEADERS)
+	@mkdir -p $(C_BUILD)
+	clang $(C_FLAGS) -O1 -g -pthread -fsanitize=$(SANITIZE_$*) -fno-sanitize-recover=all \
+	    -Wno-missing-field-initializers $(filter %.c,$^) -o $@
+
+.PHONY: check-loop check-sanitizers check-architectures check-cortex-m4
+# Older sanitizers cannot lay out their memory under a newer kernel's address randomisation.
+check-loop: $(C_BUILD)/loop-memory $(C_BUILD)/loop-threads
+	unrandomised=$$(setarch -R true 2>/dev/null && echo setarch -R); \
+	for program in $^; do $$unrandomised $$program || exit 1; done
+
+check-sanitizers: $(C_BUILD)/sanitized.hash check-loop
 
 check-architectures: $(addprefix $(C_BUILD)/,sanitized.hash avx512.hash aarch64.hash armv7.hash)
 	for hash in $^; do cmp $< $$hash || exit 1; done
@@ -29,6 +44,6 @@ check-cortex-m4:
 	@mkdir -p $(C_BUILD)
 	arm-linux-gnueabihf-gcc $(C_FLAGS) -Os -mcpu=cortex-m4 -mthumb -mfpu=fpv4-sp-d16 -fno-pic \
 	    -ffreestanding -nostdinc -isystem "$$(arm-linux-gnueabihf-gcc -print-file-name=include)" \
-	    -nostdlib -r $(KERNEL_C) $(wildcard csrc/wire/*.c) -o $(C_BUILD)/cortex-m4.o
+	    -nostdlib -r $(FREESTANDING_C) -o $(C_BUILD)/cortex-m4.o
 	! arm-linux-gnueabihf-nm -u $(C_BUILD)/cortex-m4.o | grep -Ev ' (__aeabi_\w+|mem(set|cpy|move|cmp))$$'
 	arm-linux-gnueabihf-size $(C_BUILD)/cortex-m4.o | awk '{ print } NR == 2 && $$2 + $$3 { exit 1 }'

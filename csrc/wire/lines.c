@@ -8,8 +8,11 @@
 /* A step is a jump if it is JUMP beyond STEP_FACTOR times the channel's recent largest, which
  * fades by 2^-FADE_SHIFT a sample and takes WARM_UP samples to learn. */
 enum { JUMP = 64, STEP_FACTOR = 8, FADE_SHIFT = 7, WARM_UP = 32 };
-enum { DIGIT_RATIO = 5 };                /* a digit lost or gained changes a number at least so much */
-#define MOST_COUNT (INT64_C(1) << 52)    /* leaves room to subtract, and to scale by 256 */
+enum { PEAK_BITS = 6 }; /* of fraction, without which a small peak would never fade */
+/* A digit lost or gained changes a number by DIGIT_RATIO or more. A LEAP is beyond any 12-bit
+ * converter, and so may be a changed digit. */
+enum { DIGIT_RATIO = 5, LEAP = 4096 };
+#define MOST_COUNT (INT64_C(1) << 52) /* leaves room to subtract, and to scale by 256 */
 
 typedef enum { UNFINISHED, OVERLONG, GARBLED, SOUND } line_kind;
 
@@ -100,16 +103,17 @@ static uint32_t missing_before(const phn_parser *parser, const line *sample) {
     return missing < INT32_MAX ? (uint32_t)missing : INT32_MAX;
 }
 
-static bool jumps(const phn_parser *parser, size_t channel, int32_t count) {
-    return distance(count, parser->last[channel]) > JUMP + STEP_FACTOR * parser->peak_step[channel];
+static int32_t peak_step(const phn_parser *parser, size_t channel) {
+    return parser->peak_step[channel] >> PEAK_BITS;
 }
 
-/* Whether a channel jumps just as if a digit had been lost or gained. */
+/* Whether a channel jumps just as a damaged digit would make it. */
 static bool misprinted(const phn_parser *parser, const line *sample) {
     for (size_t c = 0; parser->guard && parser->history == WARM_UP && c < parser->channels; c++) {
         int64_t now = magnitude(sample->counts[c]), before = magnitude(parser->last[c]);
-        if (jumps(parser, c, sample->counts[c]) &&
-            (now >= DIGIT_RATIO * before || before >= DIGIT_RATIO * now))
+        bool resized = now >= DIGIT_RATIO * before || before >= DIGIT_RATIO * now;
+        int32_t step = distance(sample->counts[c], parser->last[c]);
+        if (step > (resized ? JUMP : LEAP) + STEP_FACTOR * peak_step(parser, c))
             return true;
     }
     return false;
@@ -117,7 +121,7 @@ static bool misprinted(const phn_parser *parser, const line *sample) {
 
 static bool is_calm(const phn_parser *parser, const line *sample) {
     for (size_t c = 0; c < parser->channels; c++)
-        if (distance(sample->counts[c], parser->last[c]) > JUMP / 4 + 2 * parser->peak_step[c])
+        if (distance(sample->counts[c], parser->last[c]) > JUMP / 4 + 2 * peak_step(parser, c))
             return false;
     return true;
 }
@@ -152,7 +156,7 @@ static void remember(phn_parser *parser, const line *sample) {
         int32_t step = parser->history ? distance(sample->counts[c], parser->last[c]) : 0;
         int32_t peak = parser->peak_step[c];
         int32_t faded = peak - (peak >> FADE_SHIFT);
-        parser->peak_step[c] = step > faded ? step : faded;
+        parser->peak_step[c] = step << PEAK_BITS > faded ? step << PEAK_BITS : faded;
         parser->last[c] = sample->counts[c];
     }
     parser->history += parser->history < WARM_UP;

@@ -147,6 +147,14 @@ def test_a_garbled_line_is_one_lost_sample(garbled, at):
     assert source.health.lost_samples == 1
 
 
+def test_the_guard_is_sharp_again_after_a_burst():
+    counts = COUNTS.copy()
+    counts[100:150] = np.random.default_rng(0).integers(0, 1024, (50, 2))
+    lines = printed(counts=counts)
+    lines[900] = b"52,512\r\n"
+    assert_exact_but(received(board(lines)[0]), [900], counts)
+
+
 def test_a_lost_line_ending_costs_both_lines():
     lines = printed()
     lines[600] = lines[600].strip()

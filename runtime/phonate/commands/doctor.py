@@ -6,7 +6,9 @@ from dataclasses import asdict
 
 import click
 
+from phonate.commands.options import Endpoint, web_option
 from phonate.errors import PhonateError
+from phonate.extras import require
 
 STYLES = {"ok": "green", "warning": "yellow", "failed": "bold red"}
 
@@ -15,16 +17,22 @@ STYLES = {"ok": "green", "warning": "yellow", "failed": "bold red"}
 @click.argument("spec", metavar="[SOURCE]", required=False)
 @click.option("--impedance", is_flag=True, help="Measure each electrode of a Cyton too.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON list.")
-def doctor(spec: str | None, impedance: bool, as_json: bool) -> None:
+@web_option
+def doctor(spec: str | None, impedance: bool, as_json: bool, web: Endpoint | None) -> None:
     """Check this computer, and listen to SOURCE for three seconds; print a cure for each fault.
 
     It changes no setting of the computer, and exits non-zero only if decoding could not start.
+    With --web it then shows SOURCE's signal in a browser, until Ctrl-C.
     """
     from rich.text import Text
 
     from phonate.commands.doctor_checks import check_all
     from phonate.console import printable, stdout
 
+    if web and not spec:
+        raise click.UsageError("--web needs a SOURCE to show, as in: phonate doctor sim:emg --web")
+    if web:
+        require("web")
     if impedance and not (spec or "").startswith(("cyton:", "daisy:")):
         raise PhonateError(
             "--impedance needs the lead-off current of a Cyton. Give its SOURCE, as in "
@@ -39,4 +47,9 @@ def doctor(spec: str | None, impedance: bool, as_json: bool) -> None:
             stdout.print(Text.assemble(status, f"{finding.check:<14}", detail), soft_wrap=True)
     if as_json:
         click.echo(json.dumps([asdict(finding) for finding in findings]))
-    sys.exit(any(finding.status == "failed" for finding in findings))
+    failed = {finding.check for finding in findings if finding.status == "failed"}
+    if web and spec and not failed & {"port", "source"}:
+        from phonate.commands.watch import watch
+
+        watch(spec, web)
+    sys.exit(bool(failed))

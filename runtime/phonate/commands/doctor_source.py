@@ -1,7 +1,7 @@
 """What `phonate doctor` learns by listening to a source."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Literal
 
@@ -12,6 +12,7 @@ from phonate.cueing.prompter import quality_summary
 from phonate.errors import PhonateError
 from phonate.sources import BOARDS, SourceSettings, open_source
 from phonate.sources.address import Address
+from phonate.sources.channel_settings import settings_of
 from phonate.sources.cyton import Cyton
 from phonate.sources.impedance import Electrode, measure_impedance
 from phonate.sources.port import Port
@@ -58,6 +59,8 @@ def check_source(spec: str) -> Iterator[Finding]:
     if source.live and len(arrivals_ns) > 1:
         yield judge_delivery(sorted(arrivals_ns), float(layout.rate_hz))
     if quality := session.quality:
+        off = {c.name for c in layout.channels if settings_of(c).get("power") == "off"}
+        quality = replace(quality, channels=tuple(c for c in quality.channels if c.name not in off))
         sound = len(quality.usable) == len(quality.channels)
         cure = "" if sound else ". Check those electrodes; if they rail, lower the gain."
         yield Finding("signal", "ok" if sound else "warning", quality_summary(quality) + cure)

@@ -93,6 +93,16 @@ def test_a_board_is_set_as_for_training_and_a_difference_is_named(make_recording
         assert "srb2=on, not off, on every channel; power=on, not off, on ch7." in warnings[0]
 
 
+def test_run_takes_the_settings_from_its_model(
+    cli, make_recording, make_model, simulated_board, tmp_path
+):
+    recording = make_recording("cyton")
+    layout = connect(port_of("cyton", recording), ",srb2=off,gain=12").layout
+    spec, kept = simulated_board("cyton", recording).source, tmp_path / "run.bdf"
+    cli("run", make_model(layout), spec, "--duration", 0.2, "--record", kept)
+    assert read_edf(kept).layout == layout
+
+
 @pytest.mark.parametrize(("board", "rate_hz"), [("cyton", 250), ("daisy", 125), ("daisy", 250)])
 def test_impedance_is_found_through_noise_hum_and_loss(make_recording, board, rate_hz):
     recording = make_recording(board)
@@ -120,7 +130,8 @@ def test_impedance_is_found_through_noise_hum_and_loss(make_recording, board, ra
 
 def test_doctor_names_a_poor_electrode(cli, simulated_board):
     port = simulated_board("cyton,impedance=5/5/900/5/5/5/5/5").port
-    findings = json.loads(cli("doctor", f"cyton:{port}", "--impedance", "--json").stdout)
+    findings = json.loads(cli("doctor", f"cyton:{port},off=8", "--impedance", "--json").stdout)
+    assert not any("ch8" in finding["detail"] for finding in findings)
     poor = [f["detail"] for f in findings if (f["check"], f["status"]) == ("impedance", "warning")]
     assert len(poor) == 1 and poor[0].startswith("ch3 N: ")
     assert "needs the lead-off" in cli("doctor", "lsl:x", "--impedance", ok=False).stderr

@@ -59,3 +59,13 @@ def test_an_absent_stream_is_explained(isolated, make_recording, make_model):
     done = isolated("-m", "phonate", "run", make_model(make_recording("cyton").layout), "lsl:nope")
     assert done.returncode == 1
     assert "error: There is no LSL stream 'nope'" in done.stderr
+
+
+def test_only_electrodes_are_signal_and_a_trigger_gives_labels(isolated, tmp_path):
+    script, path = Path(__file__).with_name("lsl_player.py"), tmp_path / "kept.bdf"
+    done = isolated(script, "-o", path, "--duration", 1)
+    assert done.returncode == 0 and "unknown unit, 'furlongs', for Cz" in done.stderr, done.stderr
+    kept = read_edf(path)
+    assert kept.layout.names == ("C3", "C4", "Cz")
+    assert kept.counts[50:51][0] * kept.layout.scales == pytest.approx([50] * 3, abs=0.02)
+    assert [(a.onset_s, a.duration_s, a.label) for a in kept.annotations] == [(0.4, 0.1, "7")]

@@ -18,6 +18,7 @@ ROUNDS = 300
 BURST_S = 0.003
 RESULTS = defaultdict(lambda: defaultdict(list))
 LINES = []
+SCORES = []
 
 
 @pytest.fixture(autouse=True)
@@ -53,7 +54,10 @@ def paced(step, inputs):
 @pytest.fixture
 def race(benchmark):
     def run(work, runners, pace="tight"):
-        """`runners` maps names to (step, inputs), the yardstick first. Returns its median."""
+        """`runners` maps names to (step, inputs), the yardstick first.
+
+        Returns its median, and how many times longer each takes.
+        """
         turn, rounds = {"tight": tight, "paced": paced}[pace], []
 
         def one_round():
@@ -65,9 +69,27 @@ def race(benchmark):
         for name, median, ratio in zip(runners, medians, ratios, strict=True):
             benchmark.extra_info[name] = {"median_us": 1e6 * median, "ratio": ratio}
             RESULTS[work][name].append(f"{pace} {1e6 * median:8.1f} {ratio:7.2f}x")
-        return medians[0]
+        return medians[0], ratios
 
     return run
+
+
+@pytest.fixture
+def paced_s():
+    """A step's median time, for a peer that takes turns with something that cannot be stepped."""
+    return lambda step, inputs, frames: np.median([paced(step, inputs) for _ in range(frames)])
+
+
+@pytest.fixture
+def score():
+    """Add a row to the table of targets."""
+
+    def add(name, value, target, own_us, at_most=False):
+        met = value <= target if at_most else value >= target
+        cell = f"{value:.3g}" if met else f"**{value:.3g}**"
+        SCORES.append(f"| {name} | {target} | {cell} | {own_us:.0f} |")
+
+    return add
 
 
 @pytest.fixture
@@ -83,3 +105,5 @@ def pytest_terminal_summary(terminalreporter):
         for name, cells in runners.items():
             write(f"  {name:24}" + "   ".join(cells))
     write("\n" + "\n".join(LINES))
+    if SCORES:
+        write("\n| | target | measured | phonate, us |\n|---|---|---|---|\n" + "\n".join(SCORES))

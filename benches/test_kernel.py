@@ -1,19 +1,18 @@
 """The feature kernel beside its peers. Each is checked against SciPy before it is timed."""
 
-import importlib.util
 import timeit
-from pathlib import Path
 
-import cffi
 import numpy as np
 import pytest
 
+import float_peer
 from phonate.stages.kernel import available_paths
 from workload import (
     BANDS_HZ,
     CHANNELS,
     RATE_HZ,
     SECTIONS,
+    agrees,
     as_feature,
     blocks,
     front_end,
@@ -21,14 +20,7 @@ from workload import (
     scipy_energy,
 )
 
-PRODUCTS_A_SAMPLE = 1 + 2 * 4 + 3 * 3 + 1  # gain, notches, band-pass sections, energy
-
-
-def agrees(step, to_feature, common_average):
-    reference, source = scipy_energy(common_average), blocks()
-    for counts in (next(source) for _ in range(32)):
-        assert to_feature(step(counts)) == pytest.approx(as_feature(reference(counts)), abs=0.01)
-    return step
+PRODUCTS_A_SAMPLE = 2 * 4 + 3 * 3 + 1  # notches, band-pass sections, energy
 
 
 def mean_square(values):
@@ -88,49 +80,20 @@ def brainflow():
     return step
 
 
-@pytest.fixture(scope="module")
-def float_peer(tmp_path_factory):
-    builder = cffi.FFI()
-    builder.cdef(
-        "void float_frame(const float *, float *, const int32_t *, int, float *);"
-        "int64_t multiply_flat_out(int64_t);"
-    )
-    source = Path(__file__).with_name("float_peer.c").read_text()
-    builder.set_source("float_peer", source, extra_compile_args=["-O3", "-march=native"])
-    built = builder.compile(str(tmp_path_factory.mktemp("peer")))
-    return importlib.util.module_from_spec(
-        importlib.util.spec_from_file_location("float_peer", built)
-    )
-
-
-def float32_c(peer):
-    ffi, run, energy = peer.ffi, peer.lib.float_frame, np.zeros(CHANNELS, np.float32)
-    sections, state = (
-        ffi.new("float[]", SECTIONS.ravel().tolist()),
-        ffi.new("float[]", 10 * CHANNELS),
-    )
-    out = ffi.from_buffer("float[]", energy)
-
-    def step(counts):
-        run(sections, state, ffi.from_buffer("int32_t[]", counts), len(counts), out)
-        return energy
-
-    return agrees(step, as_feature, False)
-
-
 @pytest.mark.filterwarnings("ignore")  # the peers' own
-def test_filters(race, say, float_peer, pace):
+def test_filters(race, say, tmp_path, pace):
     """phonate and the C also take the energy; the others only filter."""
+    peer = float_peer.build(tmp_path)
     steps = {
         "phonate": agrees(kernel_step(*front_end(reference="none")), np.asarray, False),
-        "float32 C": float32_c(float_peer),
+        "float32 C": float_peer.step_of(peer),
         "ezmsg-sigproc": ezmsg(),
         "cmsisdsp": cmsisdsp(),
         "BrainFlow": brainflow(),
     }
-    median_s = race("the same filters", {name: (s, blocks()) for name, s in steps.items()}, pace)
-    if pace == "tight" and (count := float_peer.lib.multiply_flat_out(10**5)):
-        runs_s = timeit.repeat(lambda: float_peer.lib.multiply_flat_out(10**5), number=1, repeat=50)
+    median_s, _ = race("the same filters", {name: (s, blocks()) for name, s in steps.items()}, pace)
+    if pace == "tight" and (count := peer.lib.multiply_flat_out(10**5)):
+        runs_s = timeit.repeat(lambda: peer.lib.multiply_flat_out(10**5), number=1, repeat=50)
         share = PRODUCTS_A_SAMPLE * CHANNELS * RATE_HZ / 100 / median_s / (count / min(runs_s))
         say(f"The kernel reaches {share:.0%} of this processor's peak of integer multiplies.")
 

@@ -7,7 +7,9 @@ from phonate_sim.bench import run_bench
 from phonate_sim.sessions import simulate
 from phonate_trainer.commands.train import train_model
 from phonate_trainer.dataset.study import Study
+from phonate_trainer.recipes.recipe import ModelSettings
 from phonate_trainer.recipes.recipe_file import load_recipe
+from workload import trained
 
 RECIPES = {
     "emg": ("emg", {}, {}),
@@ -27,7 +29,16 @@ def test_compute(say, tmp_path, name):
     scenario, options, changes = RECIPES[name]
     model = train_model(Study(load_recipe(name, changes), [simulate(scenario, **options)]))
     save_model(model, path := tmp_path / "model.phonate")
-    stats = run_bench(path, simulate(scenario, session=2, **options), 20).stats
+    report(say, name, run_bench(path, simulate(scenario, session=2, **options), 20).stats)
+
+
+def test_512_channels_in_six_bands(say, tmp_path):
+    model, _ = trained(ModelSettings("svm", "linear"), channels=512, bands=6)
+    save_model(model, path := tmp_path / "model.phonate")
+    report(say, "six bands", run_bench(path, duration_s=20).stats)
+
+
+def report(say, name, stats):
     assert (stats["frames"], stats["lost_samples"]) == (2000, 0)
     say(
         f"{name:11}{stats['channels']:4} ch {stats['rate_hz']:5g} Hz: compute p50 "

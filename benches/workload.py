@@ -45,7 +45,7 @@ def blocks(channels=CHANNELS, rate_hz=RATE_HZ, count=16):
 
 
 def kernel_step(plan, layout, path=None):
-    """One frame, by the calls that `Decoder.push` makes."""
+    """One frame, in one call from Python."""
     kernel = Kernel(plan, layout, path=path)
 
     def step(counts):
@@ -72,6 +72,15 @@ def scipy_energy(common_average=True):
 
 def as_feature(energy):
     return np.log2(1 + STEPS_A_COUNT * energy)
+
+
+def agrees(step, to_feature, common_average):
+    """The step, once it has been seen to give SciPy's features."""
+    reference, source = scipy_energy(common_average), blocks()
+    for counts in (next(source) for _ in range(32)):
+        found, expected = to_feature(step(counts)), as_feature(reference(counts))
+        np.testing.assert_allclose(found, expected, rtol=0, atol=0.01)
+    return step
 
 
 def trained(settings, **shape):

@@ -46,14 +46,18 @@ class PipedFrames(JsonLines):
     def __init__(self, labels: tuple[str, ...]) -> None:
         self._ends = os.pipe()
         os.set_blocking(self._ends[0], False)
-        super().__init__(self._ends[1], labels, frames=True)
+        super().__init__(self._ends[1], labels, frames=True, stamped=True)
 
-    def tick(self, progress: Progress | None) -> None:
+    def tick(self, progress: Progress) -> None:
+        self._empty()
+        super().tick(progress)
+
+    def _empty(self) -> None:
         with suppress(BlockingIOError):
             os.read(self._ends[0], 2**20)
 
     def close(self) -> None:
-        self.tick(None)
+        self._empty()
         super().close()
         for end in self._ends:
             os.close(end)
@@ -61,6 +65,28 @@ class PipedFrames(JsonLines):
 
 class EventLog(Collector):
     every_frame = False
+
+
+def verdict(stats: dict[str, Any], budget_ms: float) -> str | None:
+    """Why the budget was missed, if it was."""
+    compute, floor = (
+        {key: us / 1000 for key, us in stats[name].items()} for name in ("compute_us", "floor_us")
+    )
+    if compute["p99"] <= budget_ms:
+        return None
+    missed = f"p99 compute is {compute['p99']:.3g} ms, over the budget of {budget_ms:g} ms."
+    # The floor is timed for less long, so its worst frame stands for the stalls that it might meet.
+    stall_ms = floor["max"] - floor["p50"]
+    if compute["p50"] <= budget_ms and compute["p99"] - stall_ms <= budget_ms:
+        return (
+            f"{missed} The computer is at fault, not the model: a typical frame takes "
+            f"{compute['p50']:.3g} ms, but even a reader that decodes nothing was held up for "
+            f"{stall_ms:.3g} ms. Close other programs, try --realtime, and run `phonate doctor`."
+        )
+    return (
+        f"{missed} Use fewer channels or bands or a smaller model, or see what `phonate doctor` "
+        "finds."
+    )
 
 
 def fitting_board(layout: Layout) -> str:
@@ -102,8 +128,8 @@ def run_bench(
         floor = measure_floor(amplifier, settings, floor_s)
         with open_source(amplifier.source, settings) as source, ExitStack() as stack:
             decoder.attach(source.layout)
-            if recording is None:  # noise is unlike any training data, and loss is in the stats
-                source.warn = lambda message: None
+            if recording is None:  # noise is unlike any training data
+                decoder.watches_drift = False
             log = EventLog()
             outputs = [stack.enter_context(PipedFrames(decoder.labels)), log]
             outputs += [stack.enter_context(show())] if show else []

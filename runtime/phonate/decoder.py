@@ -46,6 +46,7 @@ class Decoder:
         self._inputs = self.kernel.features.copy()
         self.network = Network(model.graph, self._inputs)
         self._follow_s: float | None = None
+        self.watches_drift = True
         self.handle = ffi.new("phn_decoder *")
         """csrc/include/phn_decoder.h defines the step."""
         graph = self.network.handle
@@ -143,7 +144,7 @@ class Decoder:
         """Call about once a second. Says so, once, if the input is far from the training data."""
         settled = self.kernel.counters.quiet_frames >= max(self.handle.warmup_frames, 1)
         # A running loop may leave this half one frame and half the next, which serves as well.
-        return self._drift.glance(self._inputs) if settled else None
+        return self._drift.glance(self._inputs) if settled and self.watches_drift else None
 
     def _start(self) -> None:
         manifest, handle, kernel = self.model.manifest, self.handle, self.kernel

@@ -3,7 +3,7 @@ from html.parser import HTMLParser
 
 import pytest
 
-from phonate_sim.bench import run_bench
+from phonate_sim.bench import run_bench, verdict
 from phonate_sim.bench_report import as_text, histogram_rows
 
 
@@ -29,6 +29,18 @@ def test_json_page_and_budget(cli, make_recording, make_model, tmp_path):
     parser.feed(page.read_text())
     assert not tags & {"script", "src", "href"}
     assert {"<script>.phonate", f"{stats['latency_us']['p50']:.0f}"} <= set(texts)
+
+
+@pytest.mark.parametrize(
+    ("typical_ms", "worst_ms", "floor_ms", "blamed"),
+    [(0.2, 3, 30, None), (0.2, 25, 30, "computer"), (0.2, 25, 1, "model"), (12, 25, 30, "model")],
+)
+def test_a_missed_budget_is_blamed_on_the_computer_if_the_floor_is_as_bad(
+    typical_ms, worst_ms, floor_ms, blamed
+):
+    compute = {"p50": 1000 * typical_ms, "p99": 1000 * worst_ms}
+    said = verdict({"compute_us": compute, "floor_us": {"p50": 300, "max": 1000 * floor_ms}}, 10)
+    assert (said and ("model" if "smaller model" in said else "computer")) == blamed
 
 
 def test_a_recording_is_played_to_its_end_on_the_board_it_fits(make_recording, make_model):

@@ -1,36 +1,14 @@
 """The hardware-in-the-loop kit and `phonate sim`, on real terminals and the real clock."""
 
 import os
-import re
 import select
-import subprocess
-import sys
 import threading
-from pathlib import Path
 
 import pytest
 
 from phonate.errors import PhonateError
-from phonate.recordings.edf import write_bdf
 from phonate_sim import SimulatedBoard
 from phonate_sim.serve import Pty
-
-GUIDE = Path(__file__).parents[2] / "docs" / "hardware-in-the-loop.md"
-
-
-def test_the_documented_example_passes(make_recording, make_model, tmp_path):
-    recording = make_recording("cyton")
-    write_bdf(recording, tmp_path / "session.bdf")
-    make_model(recording.layout, labels=("rest", "yes")).rename(tmp_path / "words.phonate")
-    example = re.search(r"```python\n(.*?)```", GUIDE.read_text(), re.DOTALL)[1]
-    # This machine may be busy with other tests, so its speed is not on trial.
-    example, replaced = re.subn(r"(?m)^(BUDGET_US|MAX_LAG_MS) = (\S+)", r"\1 = 200 * \2", example)
-    assert replaced == 2
-    (tmp_path / "test_rig.py").write_text(example)
-    done = subprocess.run(
-        [sys.executable, "-m", "pytest", "-q"], cwd=tmp_path, capture_output=True, text=True
-    )
-    assert "1 passed" in done.stdout, done.stdout
 
 
 def test_whole_wraps_lost_in_real_time_are_counted_or_called_unsure(

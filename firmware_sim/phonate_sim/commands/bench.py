@@ -46,7 +46,7 @@ def bench(
     kernel: str | None,
 ) -> None:
     """Time MODEL on a simulated amplifier that plays RECORDING, or noise, in real time."""
-    from phonate_sim.bench import run_bench
+    from phonate_sim.bench import run_bench, verdict
     from phonate_sim.bench_report import as_html, as_text
 
     if report:
@@ -67,9 +67,5 @@ def bench(
     if report:
         with replacing(report) as scratch:
             scratch.write_text(as_html(result), encoding="utf-8", errors="replace")
-    p99_ms = result.stats["compute_us"]["p99"] / 1000
-    if not p99_ms <= budget:
-        raise PhonateError(
-            f"p99 compute is {p99_ms:.3g} ms, over the budget of {budget:g} ms. "
-            "Use fewer channels or bands or a smaller model, or see what `phonate doctor` finds."
-        )
+    if missed := verdict(result.stats, budget):
+        raise PhonateError(missed)

@@ -22,6 +22,7 @@ from phonate.sources.file import LATE_LABEL
 
 TICK_NS = 100_000_000
 PATIENCE_FRAMES = 10 * FRAMES_PER_SECOND
+SAMPLES_EVERY_FRAMES = 20
 FOREVER = 2**62
 
 
@@ -69,6 +70,7 @@ class Loop:
         self._due_ns = due_ns or (None if self._engine.handle.clock else source.due_ns)
         self._monitor = Monitor(decoder, source, source.warn)
         self._position = decoder.kernel.counters.samples
+        self._first_frame = decoder.kernel.counters.frames
         self._poll_frame = FRAMES_PER_SECOND
         self._written_by_c: Output | None = None
 
@@ -98,6 +100,7 @@ class Loop:
         finally:
             self._deliver()
             self._record_gap(until=self.decoder.kernel.counters.samples)
+            self.frames = self.decoder.kernel.counters.frames - self._first_frame
             self.source.poll()
 
     def stats(self) -> dict[str, Any]:
@@ -139,12 +142,13 @@ class Loop:
                 frame = self.decoder.frame_of(report.frame, scores, speech)
                 self._deliver_frame(frame, report.lines_written)
                 self._time(report)
-        for position, counts in self._engine.samples.take():
-            self._deliver_samples(position, counts)
+            if not self.frames % SAMPLES_EVERY_FRAMES:  # or a slow output would starve the recorder
+                self._deliver_samples()
+        self._deliver_samples()
 
     def _deliver_frame(self, frame: Frame, lines_written: bool) -> None:
         self.latest = frame
-        self.frames += 1
+        self.frames = frame.index + 1 - self._first_frame
         self.invalid_frames += not frame.valid
         if event := frame.event:
             self.events += 1
@@ -155,16 +159,17 @@ class Loop:
             if (event or output.every_frame) and output is not done:
                 output.write(frame)
 
-    def _deliver_samples(self, position: int, counts: Counts) -> None:
-        self._record_gap(until=position)
-        self._position += len(counts)
-        if self._recorder:
-            self._recorder.write(counts)
-        for output in self._outputs:
-            if output.every_sample:
-                output.watch(counts)
-        if self.frames >= self._poll_frame:
-            self._poll(counts[-1])
+    def _deliver_samples(self) -> None:
+        for position, counts in self._engine.samples.take():
+            self._record_gap(until=position)
+            self._position += len(counts)
+            if self._recorder:
+                self._recorder.write(counts)
+            for output in self._outputs:
+                if output.every_sample:
+                    output.watch(counts)
+            if self.frames >= self._poll_frame:
+                self._poll(counts[-1])
 
     def _record_gap(self, until: int) -> None:
         if self._recorder and until > self._position:

@@ -3,6 +3,7 @@ import json
 import os
 import socket
 import threading
+import time
 from pathlib import Path
 
 import pytest
@@ -43,6 +44,7 @@ def test_a_blocked_reader_holds_nothing_up_and_loses_frames_before_events(
     source = connect(VirtualPort(Device(FIRMWARES["cyton"](make_recording("cyton")))))
     decoder = Decoder.load(make_model(source.layout))
     output = JsonLines(writer, decoder.labels, frames=True)
+    source.warn = lambda message: None
     loop = Loop(decoder, source, [output])
     loop.run(40)  # would never return if a write waited
     assert loop.frames == 4000
@@ -56,6 +58,24 @@ def test_a_blocked_reader_holds_nothing_up_and_loses_frames_before_events(
     assert indices == sorted(indices)
     assert 4000 - len(indices) == loop.stats()["dropped_outputs"] > 0
     assert len(lines) - len(indices) == loop.events == 20
+
+
+def test_a_reader_that_catches_up_is_told_what_it_missed_and_when_each_line_was_made():
+    reader, writer = os.pipe()
+    with JsonLines(writer, LABELS, frames=True, stamped=True) as out, os.fdopen(reader) as pipe:
+        began = time.time()
+        for index in range(3000):
+            out.write(frame(index))
+        old = [json.loads(pipe.readline()) for _ in range(3000 - out.dropped)]
+        resumed = time.time()
+        out.write(frame(3000))
+        out.write(frame(3001))
+        told, after = (json.loads(pipe.readline()) for _ in range(2))
+    os.close(writer)
+    assert sum(line.get("dropped", 0) for line in [*old, told]) == 3000 - len(old) > 0
+    assert "dropped" not in after
+    assert began - 0.002 < old[0]["unix_time"] <= old[-1]["unix_time"] <= resumed
+    assert resumed - 0.002 < told["unix_time"]
 
 
 def test_a_full_disk_is_an_error():

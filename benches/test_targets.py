@@ -1,0 +1,80 @@
+"""Every speed target in one table: `pytest -q benches/test_targets.py --benchmark-quiet`.
+
+All are for 128 channels at 2 kHz, beside a peer that takes its turns in the same run.
+"""
+
+from itertools import cycle
+from statistics import median
+
+import pytest
+
+import cnn_peer
+import float_peer
+from phonate import Decoder
+from phonate.model.model_file import save_model
+from phonate_sim.bench import run_bench
+from phonate_trainer.recipes.recipe import ModelSettings
+from scipy_peer import scipy_step
+from workload import blocks, front_end, kernel_step, trained
+
+MODELS = {"RBF SVM": ModelSettings("svm"), "128 trees": ModelSettings("forest")}
+WIRE_ROUNDS, WIRE_S, PEER_FRAMES = 5, 3, 100
+
+
+def agreeing(kind):
+    """A model, its decoder's step and the peer's, once both have named the same labels."""
+    model, classifier = trained(MODELS[kind])
+    ours, theirs, source = Decoder(model).push, scipy_step(classifier), blocks()
+    for counts in (next(source) for _ in range(80)):
+        (frame,), label = ours(counts), theirs(counts)
+    # With scores this close, a vote and a softmax may rank the leaders differently.
+    assert frame.scores[model.manifest.labels[label]] > max(frame.scores.values()) / 2
+    return model, ours, theirs
+
+
+def test_over_the_wire(score, paced_s, say, tmp_path):
+    model, _, peer = agreeing("RBF SVM")
+    save_model(model, path := tmp_path / "svm.phonate")
+    runs = {False: [], True: []}
+    for _ in range(WIRE_ROUNDS):
+        for busy_poll, own in runs.items():
+            peer_us = 1e6 * paced_s(peer, blocks(), PEER_FRAMES)
+            stats = run_bench(path, duration_s=WIRE_S, busy_poll=busy_poll).stats
+            assert (stats["frames"], stats["lost_samples"]) == (100 * WIRE_S, 0)
+            own.append(
+                {name: stats[f"{name}_us"]["p50"] for name in ("compute", "latency", "floor")}
+                | {name: stage["p50"] for name, stage in stats["stages_us"].items()}
+                | {"peer": peer_us, "p99 compute": stats["compute_us"]["p99"]}
+                | {"CPU %": stats["cpu_percent"]}
+            )
+    for busy_poll, name, target in (False, "`bench` compute", 10), (True, "with `--busy-poll`", 20):
+        typical = {key: median(run[key] for run in runs[busy_poll]) for key in runs[busy_poll][0]}
+        ratio = median(run["peer"] / run["compute"] for run in runs[busy_poll])
+        score(f"{name}, RBF SVM", ratio, target, typical["compute"])
+        say(f"{name}: " + ", ".join(f"{key} {value:.0f}" for key, value in typical.items()))
+    over_ms = median(run["latency"] - run["floor"] for run in runs[False]) / 1000
+    score("median latency over the floor, ms", over_ms, 0.2, 1000 * over_ms, at_most=True)
+
+
+@pytest.mark.parametrize(("kind", "target"), [("RBF SVM", 7), ("128 trees", 120)])
+def test_push(race, score, kind, target):
+    _, ours, theirs = agreeing(kind)
+    runners = {"phonate": (ours, blocks()), "SciPy + scikit-learn": (theirs, blocks())}
+    median_s, ratios = race(f"counts to decision, {kind}", runners, "paced")
+    score(f"`Decoder.push`, {kind}", ratios[1], target, 1e6 * median_s)
+
+
+def test_cnn_step(race, score):
+    steps = cnn_peer.agreeing_steps()
+    runners = {name: (step, cycle(cnn_peer.FEATURES[:, None])) for name, step in steps.items()}
+    median_s, ratios = race("a seeg-cnn step", runners, "paced")
+    score("a step of `seeg-cnn`, against torch", ratios[1], 12, 1e6 * median_s)
+
+
+def test_kernel(race, score, tmp_path):
+    steps = {
+        "phonate": kernel_step(*front_end(reference="none")),
+        "float32 C": float_peer.step_of(float_peer.build(tmp_path)),
+    }
+    median_s, ratios = race("filters and energy", {n: (s, blocks()) for n, s in steps.items()})
+    score("the kernel against float32 C, tight", ratios[1], 0.8, 1e6 * median_s)

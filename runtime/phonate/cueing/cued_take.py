@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import astuple
 
-from phonate.cueing.cues import CueSchedule
+from phonate.cueing.cues import REST, CueSchedule
 from phonate.outputs.web.page import Page
 from phonate.recordings.channel_quality import Quality
 from phonate.recordings.growing_bdf import Recorder
@@ -90,5 +90,5 @@ class Session:
             before = schedule.cue
             if (label := schedule.advance(self.time_s)) and self._recorder:
                 self._recorder.annotate(*astuple(label))
-            if person and schedule.cue and not before:
+            if person and schedule.cue and schedule.cue not in (before, REST):
                 person.cue(schedule.cue)

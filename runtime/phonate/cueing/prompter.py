@@ -88,7 +88,7 @@ def _view(session: Session) -> Group:
     if quality := session.quality:
         status += f"   mains {quality.mains_hz} Hz" * bool(quality.mains_hz)
         parts.append(_channels(session, quality))
-    return Group(*parts, Text(f"{status}   Ctrl-C stops and saves", "dim"))
+    return Group(*parts, Text(f"{status}   Ctrl-C saves", "dim"))
 
 
 def _channels(session: Session, quality: Quality) -> Text:

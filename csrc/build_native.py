@@ -32,5 +32,11 @@ builder.set_source(
     include_dirs=["csrc/include"],
     # Python's own -fwrapv slows the kernel's loops. Without contraction, a calibration rounds
     # alike on every processor.
-    extra_compile_args=["-std=c11", "-O3", "-fno-wrapv", "-ffp-contract=off", "-fvisibility=hidden"],
+    extra_compile_args=[
+        "-std=c11",
+        "-O3",
+        "-fno-wrapv",
+        "-ffp-contract=off",
+        "-fvisibility=hidden",
+    ],
 )

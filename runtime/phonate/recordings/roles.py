@@ -29,8 +29,8 @@ COUNTER_NAME = (
     r"|index|idx|counter"
 )
 MOTION_NAME = (
-    r"(imu ?\d* ?)?((linear )?acc(el(erometer|eration)?)?|gyro?|gyroscope|magnetometer|quat(ernion)?"
-    r"|orientation)( ?(channel|axis))? ?\d* ?[wxyz]? ?\d*( (g|mg|dps))?"
+    r"(imu ?\d* ?)?((linear )?acc(el(erometer|eration)?)?|gyro?|gyroscope|magnetometer"
+    r"|quat(ernion)?|orientation)( ?(channel|axis))? ?\d* ?[wxyz]? ?\d*( (g|mg|dps))?"
     r"|[xyz] ?(dir|axis|acc(el(eration)?)?|gyro?)|([ag]|mag) ?[xyz]|roll|pitch|yaw|imu.*"
 )
 

@@ -22,6 +22,8 @@ MISSING = {"", "n/a", "na", "nan", "null", "none", "#n/a"}
 HEAD_LINES = 200
 NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+MONITOR_STAMP = re.compile(r"^(\d\d:\d\d:\d\d\.\d{3}) -> ")
+"""What the Arduino serial monitor puts before each line."""
 
 Row = tuple[int, list[str]]
 """A line number, and that line's cells."""
@@ -44,6 +46,10 @@ class Table:
         lines = read_lines(path, limit_bytes, RecordingError, encoding, cure)
         head = list(islice(lines, HEAD_LINES))
         delimiter = _delimiter(head)
+        if 2 * sum(bool(MONITOR_STAMP.match(line)) for line in head) > len(head):
+            delimiter = _delimiter([MONITOR_STAMP.sub("", line) for line in head])
+            lines = (MONITOR_STAMP.sub(rf"\1{delimiter}", line) for line in chain(head, lines))
+            head = []
         return cls(path, delimiter, _rows(path, chain(head, lines), delimiter))
 
     def header(self, wanted: Collection[str]) -> list[str] | None:

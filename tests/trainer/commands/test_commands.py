@@ -128,7 +128,7 @@ def without(*modules):
 def test_a_missing_extra_is_named(files):
     lean = without("scipy", "sklearn", "onnx", "mne", "torch", "joblib", "matplotlib")
     assert lean("--help").returncode == 0
-    assert "pip install 'phonate[train]'" in lean("train", "emg", files[0], "-o", "m.phonate").stderr
+    assert "'phonate[train]'" in lean("train", "emg", files[0], "-o", "m.phonate").stderr
 
 
 def test_calibration_needs_no_trainer_and_restores_a_second_day(cli, session, tmp_path):

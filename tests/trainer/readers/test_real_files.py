@@ -24,7 +24,7 @@ SHAPES = {
     "scan41_short.cnt": (400, 128, 3070, 6),
     "test_raw_2021.set": (128, 3, 1281, 6),
     GRIP: (1000, 9, 19001, 0),
-    "minimal.xdf": (10, 3, 9, 7),
+    "minimal.xdf": (10, 3, 9, 8),
     "clock_resets.xdf": (100, 8, 27815, 175),
     "example_ecephys.nwb": (3051.75, 2, 3052, 0),
     "openbci/gui_ganglion*": (200, 4, 5767, 0),

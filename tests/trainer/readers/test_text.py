@@ -65,8 +65,7 @@ REFUSED = {
     "may separate thousands": CONTINENTAL.replace("\n1,200;", "\n1.200;"),
     "thousands separators": re.sub(r";1(\d{3}),", r";1.\1,", CONTINENTAL),
     "semicolons": CLEAN.replace(".", ","),
-    "--label-column": with_columns("marker", lambda i: 0),
-    "column 1 only rises": "".join(ROWS),
+    "--label-column": with_columns("marker", lambda i: 5 * (i == 70)),
     "no rows of numbers": "time,C3\n",
     "Transpose": ",".join(["1.5"] * 3000),
     "not plain text": "PK\x03\x04\x14\0\0\0\x08\0" + "x" * 200,
@@ -75,9 +74,8 @@ REFUSED = {
 
 @pytest.mark.parametrize("message", REFUSED)
 def test_what_is_ambiguous_or_broken_is_named(read, write, message):
-    options = {"rate_hz": 250} if "rises" in message else {}
     with pytest.raises(RecordingError, match=message):
-        read(write("a.csv", REFUSED[message]), **options)
+        read(write("a.csv", REFUSED[message]))
 
 
 def test_a_code_page_is_asked_for_and_never_guessed(read, write):
@@ -108,9 +106,8 @@ def test_arrival_times_show_a_pause_but_not_a_delay_that_is_made_up(read, write)
     arrivals_ms = 1.7e12 + 4 * np.where((ticks > 300) & (ticks < 600), 600, ticks // 5 * 5)
     rows = (f"{at:.0f},{tick % 7},0\n" for at, tick in zip(arrivals_ms, ticks, strict=True))
     path = write("a.csv", "Timestamp,A,Other.1\n" + "".join(rows))
-    with pytest.raises(RecordingError, match="--rate"):
-        read(path)
-    recording = read(path, rate_hz=250)
+    recording = read(path)
+    assert recording.layout.rate_hz == 250
     assert (recording.layout.names, recording.gaps) == (("A",), (Gap(1500, 500),))
 
 

@@ -10,34 +10,33 @@ import click
 
 from phonate.console import note, warn
 from phonate.errors import RecordingError
-from phonate_trainer.commands.reading import reader_options
+from phonate_trainer.commands.reading import read_one, reader_options
 
 if TYPE_CHECKING:
     from phonate_trainer.readers import ReadOptions
 
 
 @click.command()
-@click.argument("path", metavar="RECORDING", type=click.Path(path_type=Path))
+@click.argument("paths", metavar="RECORDING", nargs=-1, required=True, type=Path)
 @click.option(
     "-o", "--output", required=True, type=click.Path(path_type=Path), help="The BDF+ file to write."
 )
 @click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
 @reader_options
-def convert(path: Path, output: Path, overwrite: bool, reading: ReadOptions) -> None:
+def convert(paths: tuple[Path, ...], output: Path, overwrite: bool, reading: ReadOptions) -> None:
     """Write a recording, with its labels, gaps and audio, as BDF+."""
     from phonate.recordings.edf import write_bdf
     from phonate.recordings.growing_bdf import check_free
     from phonate.recordings.sidecars import sidecar_path
-    from phonate_trainer.readers import read_recordings
 
-    if output.exists() and path.exists() and output.samefile(path):
+    if output.exists() and any(path.exists() and output.samefile(path) for path in paths):
         raise RecordingError(f"{output} is the recording itself. Choose another name.")
     check_free(output, overwrite)
-    [recording] = read_recordings([path], reading)
+    recording = read_one(paths, reading)
     table = sidecar_path(output, "channels")
     # The original may share this table, and BIDS's has rows that ours would drop.
     if table.exists() and (
-        not overwrite or table.resolve() == sidecar_path(path, "channels").resolve()
+        not overwrite or table.resolve() == sidecar_path(paths[0].absolute(), "channels").resolve()
     ):
         warn(f"{table} is kept as it is, and will be read with {output.name}.")
         recording = replace(recording, channel_table={})

@@ -11,7 +11,8 @@ import click
 
 from phonate.atomic import check_writable
 from phonate.console import note, printable, stdout
-from phonate_trainer.commands.reading import reader_options
+from phonate.extras import require
+from phonate_trainer.commands.reading import read_one, reader_options
 
 if TYPE_CHECKING:
     from phonate.recordings.channel_quality import Quality
@@ -22,24 +23,29 @@ LISTED_LABELS = 30
 
 
 @click.command()
-@click.argument("path", metavar="RECORDING", type=click.Path(path_type=Path))
+@click.argument("paths", metavar="RECORDING", nargs=-1, required=True, type=Path)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @click.option(
     "--plot", type=click.Path(path_type=Path), help="Draw traces and spectra to a PNG, SVG or PDF."
 )
 @reader_options
-def inspect(path: Path, as_json: bool, plot: Path | None, reading: ReadOptions) -> None:
-    """Show a recording's rate, length, labels, gaps, mains and channel quality."""
+def inspect(
+    paths: tuple[Path, ...], as_json: bool, plot: Path | None, reading: ReadOptions
+) -> None:
+    """Show a recording's rate, length, labels, gaps, mains and channel quality.
+
+    RECORDING is a file, or a folder or several files that hold one trial each.
+    """
     from phonate.recordings.channel_quality import Survey, assess
-    from phonate_trainer.readers import read_recordings
 
     if plot:
+        require("train")
         check_writable(plot)
         if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
             raise click.BadParameter(
                 "give a name that ends in .png, .svg or .pdf.", param_hint="--plot"
             )
-    [recording] = read_recordings([path], reading)
+    recording = read_one(paths, reading)
     quality = assess([Survey.of(recording)])
     facts = _facts(recording, quality)
     if as_json:
@@ -61,6 +67,8 @@ def _facts(recording: Recording, quality: Quality) -> dict[str, Any]:
         "duration_s": recording.duration_s,
         "mains_hz": quality.mains_hz,
         "simulated": recording.simulated,
+        "cut": recording.cut,
+        "left_out": dict(recording.left_out),
         "channels": [
             {
                 "name": channel.name,
@@ -89,9 +97,11 @@ def _show(name: str, facts: dict[str, Any]) -> None:
         "file": name + " (simulated)" * facts["simulated"],
         "rate": f"{facts['rate']:g} Hz",
         "length": f"{facts['duration_s']:.2f} s, {facts['samples']} samples",
+        "trials": "already cut; the length includes padding between them" * facts["cut"],
         "gaps": f"{len(facts['gaps'])}, {lost_s:.3f} s in all" if facts["gaps"] else "none",
         "mains": f"{facts['mains_hz']} Hz" if facts["mains_hz"] else "no hum found",
-        "labels": ", ".join(labels) or "none; give a table of them with --events",
+        "labels": ", ".join(labels)
+        or "none; name their column with --label-column, or give --events",
         "tracks": ", ".join(f"{track} at {rate:g} Hz" for track, rate in facts["tracks"].items()),
         "channels": ", ".join(f"{count} {status}" for status, count in statuses.most_common()),
     }

@@ -1,11 +1,17 @@
 """The options of every command that reads recordings."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+
+from phonate.errors import RecordingError
+
+if TYPE_CHECKING:
+    from phonate.recordings.recording import Recording
+    from phonate_trainer.readers import ReadOptions
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -26,13 +32,32 @@ OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
         {
             "type": FILE,
             "multiple": True,
-            "help": "Labels from a BIDS, CSV or Audacity table; one for each recording.",
+            "help": "Labels from a table or a log of cues; one for each recording.",
         },
     ),
     "label_column": (
         "--label-column",
-        {"metavar": "NAME", "help": "The column of a CSV recording or event table to label by."},
+        {
+            "metavar": "NAME",
+            "help": "The column, pin or array to label by; or its position, from 1.",
+        },
     ),
+    "trial_column": (
+        "--trial-column",
+        {"metavar": "NAME", "help": "The column that parts trials of the same label."},
+    ),
+    "label_from": (
+        "--label-from",
+        {
+            "metavar": "WHERE",
+            "help": "Label each file by its 'name' or 'folder', or by a pattern: '*_{label}_*'.",
+        },
+    ),
+    "signals": (
+        "--signal",
+        {"multiple": True, "metavar": "NAME", "help": "A column to keep, whatever it looks like."},
+    ),
+    "ignore": ("--ignore", {"multiple": True, "metavar": "NAME", "help": "A column to leave out."}),
     "channels": ("--channels", {"type": FILE, "help": "A channel table, like BIDS channels.tsv."}),
     "audio": (
         "--audio",
@@ -47,12 +72,26 @@ OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
             "help": "When the WAV file starts, from the start of its recording.",
         },
     ),
-    "stream": ("--stream", {"metavar": "NAME", "help": "The XDF stream or NWB series to read."}),
+    "stream": ("--stream", {"metavar": "NAME", "help": "The XDF stream, NWB series or array."}),
     "encoding": (
         "--encoding",
         {"metavar": "NAME", "help": "Code page of tables that are not Unicode, such as cp1252."},
     ),
 }
+
+
+def read_one(paths: Sequence[Path], reading: "ReadOptions") -> "Recording":
+    """One file, or files of trials that join into one recording."""
+    from phonate_trainer.readers import read_recordings
+
+    recordings = read_recordings(paths, reading)
+    if len(recordings) > 1:
+        names = ", ".join(recording.name for recording in recordings[:3])
+        raise RecordingError(
+            f"These are {len(recordings)} recordings ({names}{', ...' * (len(recordings) > 3)}), "
+            "and not the labelled trials of one session. Give one at a time."
+        )
+    return recordings[0]
 
 
 def reader_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -28,7 +28,5 @@ def families_for(text: str) -> list[str]:
             break
     if missing:
         letters = "".join(map(chr, sorted(missing)[:10]))
-        warn(
-            f"No installed font has {letters}, so the plot shows boxes. Install one, such as Noto."
-        )
+        warn(f"No installed font has {letters}, so the plot shows boxes. Install Noto.")
     return families

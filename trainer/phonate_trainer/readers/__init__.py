@@ -1,146 +1,175 @@
-"""Recordings as people have them, in any of the formats below."""
+"""Recordings as people have them, in any of the formats in `formats.py`."""
 
-import math
-from collections import defaultdict
+import os
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
+from statistics import median
 from typing import TypeVar
-from unicodedata import normalize
 
-from phonate.console import note, progress, warn
+from phonate.console import Remark, holding, note, progress
 from phonate.errors import RecordingError
 from phonate.recordings.recording import Recording
-from phonate.recordings.sidecars import sidecar_path
-from phonate_trainer.readers.channels import align, check_amplitudes, with_table, with_unit
-from phonate_trainer.readers.events import read_events
+from phonate_trainer.readers import remarks
+from phonate_trainer.readers.array_files import labels_beside
+from phonate_trainer.readers.channels import align
+from phonate_trainer.readers.content import Kind, is_lively
+from phonate_trainer.readers.formats import reader_of, recordings_in
+from phonate_trainer.readers.opened import Opened
+from phonate_trainer.readers.opening import Source, open_file
 from phonate_trainer.readers.options import ReadOptions
+from phonate_trainer.readers.stamps import usual_rate
+from phonate_trainer.readers.trial_files import File, joined, with_names_as_labels
 
 __all__ = ["ReadOptions", "read_groups", "read_recordings", "read_unlabelled"]
 
 T = TypeVar("T")
 
-# Each module has `read(path, options)`, which returns the recording and the unit that its numbers
-# were taken to be in. A module, and the library behind it, loads only when a file needs it.
-READERS = {
-    "edf": (".edf", ".bdf", ".rec"),
-    "through_mne": (".vhdr", ".fif", ".fif.gz", ".cnt", ".set", *(f".ns{n}" for n in range(1, 7))),
-    "micromed": (".trc",),
-    "nwb": (".nwb",),
-    "xdf": (".xdf",),
-    "text": (".csv", ".tsv", ".txt", ".log"),
-}
+SAME_BOARD = 0.05
+"""How far the measured rates of one board's files may differ."""
 
 
-def read_recordings(paths: Sequence[Path], options: ReadOptions | None = None) -> list[Recording]:
-    """Open the files, and bring them all to the channel order and names of the first."""
-    options = options or ReadOptions()
-    paths = [Path(path) for path in paths]
-    resolved = [path.resolve() for path in paths]
-    if twice := [path for i, path in enumerate(paths) if resolved[i] in resolved[:i]]:
-        raise RecordingError(f"{twice[0]} is given twice, so it would test itself. Give it once.")
-    offsets_s = options.audio_offset_s or (0.0,)
-    jobs = zip(
-        paths,
-        _one_each("--events", options.events, len(paths)),
-        _one_each("--audio", options.audio, len(paths)),
-        _one_each(
-            "--audio-offset",
-            offsets_s * len(paths) if len(offsets_s) == 1 else offsets_s,
-            len(paths),
-        ),
-        strict=True,
-    )
-    recordings = [_read(*job, options) for job in progress(jobs, "Opening", len(paths))]
-    if len({recording.name for recording in recordings}) < len(paths):
-        recordings = [replace(r, name=str(path)) for r, path in zip(recordings, paths, strict=True)]
-    _check_spelling(recordings)
-    return [align(recording, recordings[0]) for recording in recordings]
+def read_recordings(
+    paths: "Sequence[str | Source]", options: ReadOptions | None = None
+) -> list[Recording]:
+    """Open files, folders and MNE objects, all with the channel order and names of the first.
+
+    Trials that came already cut are joined, so there may be fewer recordings than files.
+    """
+    return read_groups([paths], options)[0]
 
 
 def read_groups(
-    groups: Sequence[Sequence[Path]], options: ReadOptions | None = None
+    groups: "Sequence[Sequence[str | Source]]", options: ReadOptions | None = None
 ) -> list[list[Recording]]:
     """As `read_recordings`, for sets that must stay apart, such as training and test files."""
-    recordings = iter(read_recordings([path for group in groups for path in group], options))
-    return [[next(recordings) for _ in group] for group in groups]
+    options = options or ReadOptions()
+    expanded = [_sources(group) for group in groups]
+    sources = [source for group in expanded for source in group]
+    if not sources:
+        return [[] for _ in groups]
+    paths = _paths(sources)
+    opened = _open_all(sources, paths, options)
+    remarks.check_honoured(paths, opened, options)
+    recordings = [each.recording for each in opened]
+    if len({recording.name for recording in recordings}) < len(paths):
+        recordings = [replace(r, name=str(path)) for r, path in zip(recordings, paths, strict=True)]
+    files = [
+        File(path, align(recording, recordings[0]), each.trials)
+        for path, recording, each in zip(paths, recordings, opened, strict=True)
+    ]
+    waiting = iter(with_names_as_labels(files, options.label_from))
+    read = [joined([next(waiting) for _ in group]) for group in expanded]
+    every = [recording for group in read for recording in group]
+    remarks.say_left_out(every)
+    remarks.check_spelling(every)
+    return [[align(recording, every[0]) for recording in group] for group in read]
 
 
 def read_unlabelled(path: Path, options: ReadOptions) -> Recording:
     """A recording of rest, read like the others but for their labels and audio."""
-    plain = replace(options, events=(), label_column=None, audio=(), audio_offset_s=())
-    return read_recordings([path], plain)[0]
+    plain = replace(options, events=(), label_column=None, trial_column=None)
+    return open_file(path, path, replace(plain, audio=(), audio_offset_s=())).recording
 
 
-def _check_spelling(recordings: list[Recording]) -> None:
-    """Labels stay as written, since case and punctuation can matter: A and a may be two sounds."""
-    spellings = defaultdict(list)
-    for label in dict.fromkeys(a.label for recording in recordings for a in recording.annotations):
-        spellings[normalize("NFKC", label).casefold().strip(" .") or label].append(label)
-    for alike in [labels for labels in spellings.values() if len(labels) > 1][:5]:
-        warn(
-            f"The labels {' and '.join(map(repr, alike))} count as different. "
-            "If they are one, spell them alike."
+def _sources(group: "Sequence[str | Source]") -> list[Source]:
+    """With folders opened, and without the arrays of labels that *.npy matches as well."""
+    sources = [each for source in group for each in _expanded(source)]
+    labels = {labels_beside(s) for s in sources if isinstance(s, Path) and s.suffix == ".npy"}
+    return [source for source in sources if not (isinstance(source, Path) and source in labels)]
+
+
+def _expanded(source: "str | Source") -> list[Source]:
+    if isinstance(source, str | os.PathLike):
+        return [*recordings_in(path)] if (path := Path(source)).is_dir() else [path]
+    if not hasattr(source, "info"):
+        raise RecordingError(
+            f"Give a path or one of MNE's Raw objects, not {type(source).__name__}."
         )
+    return [source]
 
 
-def _one_each(flag: str, values: Sequence[T], count: int) -> Sequence[T | None]:
+def _paths(sources: list[Source]) -> list[Path]:
+    """A name for each. Missing files and extras are found here, before anything is read."""
+    paths, seen = [], set()
+    for number, source in enumerate(sources, 1):
+        path = source if isinstance(source, Path) else Path(f"{type(source).__name__} {number}")
+        if isinstance(source, Path):
+            reader_of(path)
+        if (key := path.resolve() if path is source else id(source)) in seen:
+            raise RecordingError(f"{path} is given twice, so it would test itself. Give it once.")
+        seen.add(key)
+        paths.append(path)
+    return paths
+
+
+def _open_all(sources: list[Source], paths: list[Path], options: ReadOptions) -> list[Opened]:
+    """Files that were judged differently, one by one, are opened again and judged alike."""
+    said: dict[int, list[Remark]] = {}
+    offsets_s = options.audio_offset_s * (len(paths) if len(options.audio_offset_s) == 1 else 1)
+    given = (
+        _one_each("--events", options.events, len(paths)),
+        _one_each("--audio", options.audio, len(paths)),
+        _one_each("--audio-offset", offsets_s, len(paths)),
+    )
+
+    def one(i: int, shared: ReadOptions) -> Opened:
+        own = replace(shared, events=given[0][i], audio=given[1][i], audio_offset_s=given[2][i])
+        with holding() as said[i]:
+            return open_file(sources[i], paths[i], own)
+
+    try:
+        opened = [one(i, options) for i in progress(range(len(paths)), "Opening")]
+        if (agreed := _agreed(opened, options)) != options:
+            opened = [one(i, agreed) for i in progress(range(len(paths)), "Opening again")]
+            opened = [_with_reasons(new, agreed, options) for new in opened]
+    finally:
+        remarks.say_once([(paths[i], remark) for i in said for remark in said[i]])
+    return opened
+
+
+def _one_each(flag: str, values: Sequence[T], count: int) -> list[tuple[T, ...]]:
     if len(values) not in (0, count):
         raise RecordingError(
             f"{flag} is given {len(values)} time(s) for {count} recording(s). "
             "Give it once for each, in the same order."
         )
-    return values or [None] * count
+    return [(value,) for value in values] or [()] * count
 
 
-def _read(
-    path: Path,
-    events: Path | None,
-    audio: Path | None,
-    offset_s: float | None,
-    options: ReadOptions,
-) -> Recording:
-    module = import_module(f"{__name__}.{_reader_of(path)}")
-    recording, unit = module.read(path, options)
-    rate_hz = float(recording.layout.rate_hz)
-    if options.rate_hz and not math.isclose(options.rate_hz, rate_hz, rel_tol=1e-5):
-        raise RecordingError(
-            f"{path} says its rate is {rate_hz:g} Hz, and --rate does not resample. Leave it out."
-        )
-    if not len(recording.counts):
-        raise RecordingError(f"{path} holds no samples. Copy or record it again.")
-    if table := options.channels or _sidecar(path, "channels"):
-        recording = with_table(recording, table, options.encoding)
-    if options.unit:
-        recording, unit = with_unit(recording, unit, options.unit), options.unit
-    check_amplitudes(recording, unit)
-    if table := events or _sidecar(path, "events"):
-        labels = read_events(table, recording, options, offset_s or 0.0)
-        if recording.annotations and not events:
-            note(f"{recording.name}: taking the labels in {table.name}, not the file's own.")
-        recording = replace(recording, annotations=labels)
-    if audio:
-        from phonate_trainer.readers.audio import read_audio
-
-        track = read_audio(audio, offset_s or 0.0, recording.duration_s)
-        recording = replace(recording, tracks={**recording.tracks, "Audio": track})
-    return recording
+def _agreed(opened: list[Opened], options: ReadOptions) -> ReadOptions:
+    """Options under which the files have one rate and the same channels, if they nearly do."""
+    rates_hz = [float(each.recording.layout.rate_hz) for each in opened]
+    stated = {hz for hz, each in zip(rates_hz, opened, strict=True) if not each.rate_is_measured}
+    if len(stated) < 2 and 0 < max(rates_hz) / min(rates_hz) - 1 < 2 * SAME_BOARD:
+        options = replace(options, rate_hz=next(iter(stated), usual_rate(median(rates_hz))))
+        note(f"The files' clocks differ a little. All are read at {options.rate_hz:g} Hz.")
+    doubted = Counter(
+        name
+        for each in opened
+        for name, why in each.recording.left_out.items()
+        if why in list(Kind)
+    )
+    for name, doubts in doubted.items():
+        if 0 < doubts < len(opened):
+            if sum(_is_lively_in(each, name) for each in opened) > doubts:
+                options = replace(options, signals=(*options.signals, name))
+            else:
+                options = replace(options, ignore=(*options.ignore, name))
+    return options
 
 
-def _reader_of(path: Path) -> str:
-    if not path.is_file():
-        what = "is a folder" if path.is_dir() else "does not exist"
-        raise RecordingError(f"{path} {what}. Give the path of a recording's file.")
-    for module, endings in READERS.items():
-        if path.name.lower().endswith(endings):
-            return module
-    if header := {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}.get(path.suffix.lower()):
-        raise RecordingError(f"{path} is one part of a recording. Give {path.with_suffix(header)}.")
-    known = " ".join(ending for endings in READERS.values() for ending in endings)
-    raise RecordingError(f"{path} is in no format that phonate knows. Export it as one of: {known}")
+def _is_lively_in(opened: Opened, name: str) -> bool:
+    names = opened.sources or opened.recording.layout.names
+    if name not in names or len(names) != len(opened.recording.layout.names):
+        return False
+    counts = opened.recording.counts[:4096][:, names.index(name)]
+    return len(counts) > 1 and (is_lively(counts) or len(set(counts.tolist())) > 4)
 
 
-def _sidecar(path: Path, kind: str) -> Path | None:
-    table = sidecar_path(path, kind)
-    return table if table.is_file() else None
+def _with_reasons(opened: Opened, agreed: ReadOptions, asked: ReadOptions) -> Opened:
+    """The user did not ask for these to be left out, so is still to be told."""
+    found = {name: "no signal in most files" for name in agreed.ignore if name not in asked.ignore}
+    left_out = {**opened.recording.left_out, **found}
+    return replace(opened, recording=replace(opened.recording, left_out=left_out))

@@ -2,19 +2,21 @@
 
 import re
 from dataclasses import dataclass, replace
-from fractions import Fraction
-
-import numpy as np
 
 from phonate.errors import RecordingError
-from phonate.recordings.recording import Recording
-from phonate.recordings.roles import trigger_annotations
+from phonate.recordings.roles import BY_NAME, Role, role_of
 from phonate.signals import Channel
 from phonate.sources.cyton import microvolts_per_count
-from phonate_trainer.readers.clock import by_counter, spaced, with_pauses
+from phonate_trainer.readers.clock import spaced
+from phonate_trainer.readers.columns import Column, Stacked, asked_column, matching
+from phonate_trainer.readers.counters import by_counter
+from phonate_trainer.readers.label_columns import breaks_of, labels_in
+from phonate_trainer.readers.opened import Opened
 from phonate_trainer.readers.options import ReadOptions, exact_rate
 from phonate_trainer.readers.quantise import quantise
 from phonate_trainer.readers.sheet import Sheet
+from phonate_trainer.readers.spreadsheet import numbers_only
+from phonate_trainer.readers.timing import Stamps, find_timing
 
 UNIX_TIME = re.compile(r"[12]\d{9}(\d{3})?([.,]\d*)?|[12][.,]\d+E\+?(0?9|12)", re.IGNORECASE)
 
@@ -28,7 +30,7 @@ class Board:
 
 
 CYTON_UV = microvolts_per_count(24)
-GANGLION = Board(4, 200, counter_wrap=201)
+GANGLION = Board(4, 200, counter_wrap=0)  # It numbers packets or samples, by its firmware.
 # BrainFlow writes no header. The column that holds its time stamp tells these boards apart.
 BRAINFLOW_BOARDS = {
     13: GANGLION,
@@ -39,51 +41,84 @@ BRAINFLOW_BOARDS = {
 }
 
 
-def read(sheet: Sheet, options: ReadOptions) -> Recording | None:
+def read(sheet: Sheet, options: ReadOptions) -> Opened | None:
     """None if the sheet is from neither."""
-    if (
-        len(sheet.head) > 1
-        and not any(cell.strip("0.") for cell in sheet.head[0][1])
-        and _from_gui(sheet)
-    ):
+    from_gui = _from_gui(sheet)
+    if from_gui and len(sheet.head) > 1 and not any(c.strip("0.") for c in sheet.head[0][1]):
         sheet = replace(sheet, head=sheet.head[1:])  # Version 5 may write zeros for column names.
-    last = sheet.head[len(sheet.head) // 2][1]
-    stamp = [i for i, cell in enumerate(last) if i and UNIX_TIME.fullmatch(cell)][-1:]
-    if _from_gui(sheet):
+    header = sheet.above[-1] if sheet.above and not sheet.above[-1][0].startswith("%") else []
+    names = [*header, *[""] * sheet.width][: sheet.width]
+    row = sheet.head[len(sheet.head) // 2][1]
+    stamp = [i for i, cell in enumerate(row) if i and UNIX_TIME.fullmatch(cell)][-1:]
+    first = int(bool(header) and header[0] in ("", "Unnamed: 0"))  # An index that pandas added.
+    if from_gui:
         board = _gui_board(sheet)
-        marker = [i for i, name in enumerate(sheet.above[-1]) if name.lower().startswith("marker")]
-    elif stamp and not sheet.above and not any(map(sheet.is_text, range(sheet.width))):
-        if stamp[0] not in BRAINFLOW_BOARDS or sheet.width > stamp[0] + 2:
-            raise RecordingError(
-                f"{sheet.table.path} looks like BrainFlow's, from a board whose columns phonate "
-                "does not know. Add a header row that names the signals and calls the rest 'other'."
-            )
-        board = BRAINFLOW_BOARDS[stamp[0]]
+        marker = [i for i, name in enumerate(names) if name.lower().startswith("marker")]
+    elif (
+        stamp
+        and (not header or numbers_only(header[first:]))
+        and stamp[0] - first in BRAINFLOW_BOARDS
+        and sheet.width <= stamp[0] + 2
+        and not any(map(sheet.is_text, range(sheet.width)))
+    ):
+        board = BRAINFLOW_BOARDS[stamp[0] - first]
         marker = list(range(stamp[0] + 1, sheet.width))
+    elif stamp and not header and sheet.width == stamp[0] + 2 > 8 and not options.rate:
+        raise RecordingError(
+            f"{sheet.table.path} looks like BrainFlow's, from a board whose columns phonate "
+            "does not know. Add a header row that names the signals and calls the rest 'other'."
+        )
     else:
         return None
-    if not (stated_hz := options.rate_hz or board.rate_hz):
-        raise RecordingError(
-            f"{sheet.table.path} does not give its sample rate. Give it with --rate."
-        )
+    file, stated_hz = sheet.table.path.name, options.rate_hz or board.rate_hz
+    if not stated_hz:
+        raise RecordingError(f"{file} does not give its sample rate. Give it with --rate.")
 
-    rate_hz, count = exact_rate(stated_hz), board.channels
-    loaded, _ = sheet.load([*range(count + 1), *marker[:1], *stamp])
-    channels = [Channel(f"ch{number + 1}", 1.0) for number in range(count)]
-    recording = quantise(
-        sheet.table.path.name, rate_hz, channels, loaded[:, 1 : count + 1], board.step_uv
-    )
-    labels = trigger_annotations([np.nan_to_num(loaded[:, count + 1])] if marker else [], rate_hz)
-    recording = replace(
-        recording, layout=replace(recording.layout, named=False), annotations=tuple(labels)
-    )
-    positions = by_counter(loaded[:, 0], board.counter_wrap)
-    if stamp:
-        arrivals_s = loaded[:, -1] / (1000 if loaded[-1, -1] > 1e11 else 1)
-        if not options.rate:
-            _check_rate(sheet, positions, arrivals_s, rate_hz)
-        positions = with_pauses(positions, arrivals_s, stated_hz)
-    return spaced(recording, positions)
+    rate_hz, signals = exact_rate(stated_hz), range(first + 1, first + 1 + board.channels)
+    columns = [Column(i, name) for i, name in enumerate(names)]
+    asked = options.label_column, options.trial_column
+    texts = sorted({c.place for name in asked if name for c in matching(name, columns)} | {*marker})
+    clock = [] if stamp else [i for i in range(sheet.width) if sheet.holds_times(i)][:1]
+    for i, loaded in sheet.load([first, *signals, *stamp], texts, clock).items():
+        columns[i] = replace(loaded, name=names[i])
+    label = asked_column(file, options.label_column, columns, bool(options.events))
+    trial = asked_column(file, options.trial_column, columns)
+    honoured = {field for field, c in (("label_column", label), ("trial_column", trial)) if c}
+
+    values = Stacked([columns[i].numbers for i in signals])
+    channels = [Channel(f"ch{number + 1}", 1.0) for number in range(board.channels)]
+    recording = quantise(file, rate_hz, channels, values, board.step_uv)
+    recording = replace(recording, layout=replace(recording.layout, named=False))
+    if label := label or next((columns[i] for i in marker), None):
+        if label.place in signals:  # A button on an input. The board's channels keep their places.
+            name = channels[signals.index(label.place)].name
+            recording = replace(recording, channel_table={name: {"status": "bad"}})
+        breaks = breaks_of(trial) if trial else None
+        # Columns after the board's own were added by hand, and there 0 may be a class.
+        is_pin = label.place <= max(stamp + clock + marker, default=sheet.width)
+        labels = labels_in(file, label, rate_hz, breaks, is_pin)
+        recording = replace(recording, annotations=labels)
+    if not recording.annotations and not options.events:
+        recording = replace(recording, left_out=_pins(names))
+
+    counter = by_counter(columns[first].numbers, board.counter_wrap)
+    stamps = [Stamps("time", columns[i].numbers, "clock") for i in clock]
+    for i in stamp:
+        stamps.append(Stamps("time", at := columns[i].numbers, "ms" if at[-1] > 1e11 else "s"))
+    timing = find_timing(file, len(values), stamps, [counter] if counter else [], rate_hz)
+    # A Wi-Fi shield, or another board with the same columns, runs at another rate.
+    if not options.rate and len(values) > 4 * rate_hz and abs(timing.own_hz / rate_hz - 1) > 0.2:
+        raise RecordingError(
+            f"{sheet.table.path} should be at {float(rate_hz):g} Hz, but its time stamps run "
+            f"at about {timing.own_hz:.0f} Hz. Give the true rate with --rate."
+        )
+    return Opened(spaced(recording, timing.positions), "uV", timing.clocks, honoured)
+
+
+def _pins(names: list[str]) -> dict[str, str]:
+    """In a file without labels, the other columns, which may hold some."""
+    others = [name for name in names if role_of(name) is Role.HOUSEKEEPING]
+    return {name: BY_NAME for name in others if re.match("accel|digital|analog", name.lower())}
 
 
 def _from_gui(sheet: Sheet) -> bool:
@@ -109,19 +144,3 @@ def _gui_board(sheet: Sheet) -> Board:
         )
     board = GANGLION if count == 4 else Board(count, None, CYTON_UV)
     return replace(board, rate_hz=float(rate[1]) if rate else None)
-
-
-def _check_rate(
-    sheet: Sheet, positions: np.ndarray, arrivals_s: np.ndarray, rate_hz: Fraction
-) -> None:
-    """A Wi-Fi shield, or another board with the same columns, runs at another rate."""
-    rows = 2 * int(rate_hz)
-    if len(positions) > 2 * rows > 0:
-        usual_s = np.median(
-            (arrivals_s[rows:] - arrivals_s[:-rows]) / (positions[rows:] - positions[:-rows])
-        )
-        if usual_s > 0 and abs(usual_s * rate_hz - 1) > 0.2:
-            raise RecordingError(
-                f"{sheet.table.path} should be at {float(rate_hz):g} Hz, but its time stamps run "
-                f"at about {1 / usual_s:.0f} Hz. Give the true rate with --rate."
-            )

@@ -1,22 +1,14 @@
-"""Where a file's rows fall on the sample clock, judged by its counters and time stamps."""
+"""Rows and their labels, moved to their places on the sample clock."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
-from itertools import groupby
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phonate.errors import RecordingError
 from phonate.recordings.recording import Annotation, Gap, Recording, Samples, merge_gaps
 from phonate.signals import Counts
-from phonate_trainer.readers.options import exact_rate
+from phonate_trainer.readers.stamps import Positions
 
-Positions = NDArray[np.int64]
-"""The sample at which each row belongs; rising, from zero."""
-
-SHORTEST_PAUSE_S = 0.5
 LONGEST_PAUSE_S = 86_400
 
 
@@ -66,50 +58,3 @@ def spaced(recording: Recording, positions: Positions) -> Recording:
     return replace(
         recording, counts=counts, annotations=annotations, gaps=merge_gaps(gaps, len(counts))
     )
-
-
-def by_counter(counter: NDArray, wrap: int = 256) -> Positions:
-    """A counter that does not mostly rise by one, or by two as a Daisy's does, is not believed."""
-    steps = np.diff(np.nan_to_num(counter)).astype(np.int64) % wrap
-    for stride in (1, 2):
-        if np.count_nonzero(steps == stride) > 0.9 * len(steps):
-            return np.r_[0, np.cumsum(np.maximum(steps // stride, 1))]
-    return np.arange(len(counter))
-
-
-def with_pauses(positions: Positions, arrivals_s: NDArray, rate_hz: float) -> Positions:
-    """Add the pauses that a host's time stamps show. A delay that is later made up is not one."""
-    lag_s = arrivals_s - positions / rate_hz
-    lasting_s = np.diff(np.fmin.accumulate(lag_s[::-1])[::-1], prepend=np.nan)
-    pauses_s = np.where(lasting_s > max(SHORTEST_PAUSE_S, 2 / rate_hz), lasting_s, 0)
-    return positions + np.cumsum(np.rint(pauses_s.clip(max=1e9) * rate_hz).astype(np.int64))
-
-
-def even_clock(times_s: NDArray) -> tuple[Fraction, Positions] | None:
-    """The rate and positions, if the times come from the sample clock, perhaps rounded."""
-    steps_s = np.diff(times_s)
-    if (
-        not len(steps_s)
-        or not np.isfinite(times_s).all()
-        or not (usual_s := np.median(steps_s)) > 0
-    ):
-        return None
-    for steps in (np.ones(len(steps_s)), np.rint(steps_s / usual_s).clip(1, 1e12)):
-        positions = np.r_[0, np.cumsum(steps)].astype(np.int64)
-        rate_hz = positions[-1] / max(times_s[-1] - times_s[0], 1e-12)
-        for rate in (round(rate_hz), rate_hz):
-            # Rounding moves a time by under half a sample; a missing row moves it by a whole one.
-            if rate and np.ptp((times_s - times_s[0]) * rate - positions) < 0.75:
-                return exact_rate(rate), positions
-    return None
-
-
-def label_runs(labels: Sequence[str], rate_hz: Fraction) -> tuple[Annotation, ...]:
-    """One annotation for each run of rows with the same label."""
-    annotations, start = [], 0
-    for label, run in groupby(labels):
-        rows = sum(1 for _ in run)
-        if label:
-            annotations.append(Annotation(float(start / rate_hz), float(rows / rate_hz), label))
-        start += rows
-    return tuple(annotations)

@@ -11,7 +11,8 @@ from phonate.errors import RecordingError
 from phonate.recordings.recording import Recording
 from phonate.signals import Channel, Layout
 from phonate.sources.cyton import microvolts_per_count
-from phonate_trainer.readers.clock import by_counter, spaced
+from phonate_trainer.readers.clock import spaced
+from phonate_trainer.readers.counters import by_counter
 from phonate_trainer.readers.options import ReadOptions
 from phonate_trainer.readers.sheet import LIMIT_BYTES
 
@@ -53,7 +54,9 @@ def read(path: Path, options: ReadOptions) -> Recording | None:
     )
     # The card gets all sixteen channels of a Daisy at 250 Hz, though the radio halves that.
     layout = Layout(options.rate or Fraction(250), channels, named=False)
-    recording = spaced(Recording(path.name, layout, counts), by_counter(octets[:, 0].astype(int)))
+    recording = Recording(path.name, layout, counts)
+    if counted := by_counter(octets[:, 0].astype(float), 256):
+        recording = spaced(recording, np.r_[0, np.cumsum(counted.steps)])
     if damaged:
         warn(f"{path}: {damaged} damaged or truncated line(s) left out.")
     if recording.gaps:

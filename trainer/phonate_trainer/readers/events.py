@@ -1,127 +1,141 @@
-"""Labels from a table of their own: BIDS events.tsv, any CSV with a header, or Audacity's."""
+"""Labels from a table of their own: BIDS events.tsv, a log of cues, or another tool's export."""
 
 import math
-from collections.abc import Iterator
+import re
 from itertools import islice
 from pathlib import Path
 
-from phonate.console import suggest, warn
 from phonate.errors import RecordingError
-from phonate.recordings.recording import Annotation, Recording
+from phonate.recordings.recording import Annotation
+from phonate.recordings.roles import CLOCK_NAME, is_named
 from phonate.recordings.table import HEAD_LINES, NUMBER, Table
+from phonate_trainer.readers import event_formats
+from phonate_trainer.readers.columns import Column, matching, no_such_column
+from phonate_trainer.readers.event_formats import time_in, warn_unlabelled
+from phonate_trainer.readers.event_times import Log, place
+from phonate_trainer.readers.label_columns import is_label_name
+from phonate_trainer.readers.opened import Opened
 from phonate_trainer.readers.options import ReadOptions
+from phonate_trainer.readers.times import UNIT_WORDS, parse_time, unit_in
 
 LABEL_COLUMNS = (
     *("trial_type", "trial type", "label", "labels", "word", "class", "cue", "condition"),
     *("event", "stimulus", "target", "annotation", "description", "value", "marker", "type"),
+    *("text", "prompt", "code", "name"),
 )
-SECONDS_PER = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "samples": None}
-
-
-def _spellings(*names: str) -> dict[str, float | None]:
-    """Column names, each with its unit in seconds, or None for samples."""
-    return {
-        (form.format(name, unit) if unit else name): seconds
-        for name in names
-        for unit, seconds in SECONDS_PER.items()
-        for form in ("{} ({})", "{} [{}]", "{}_{}", "{} {}")
-    }
-
-
-ONSETS = _spellings("onset", "start", "start time", "start_time", "begin", "time") | {
-    "sample": None
-}
-DURATIONS = _spellings("duration", "length")
-ENDS = _spellings("end", "stop", "offset", "end time", "end_time", "stop time", "stop_time")
+UNIT = rf"( ?({'|'.join(UNIT_WORDS.values())}|unix|utc|iso))?( hh mm ss ms| ss msec)?"
+WHOSE = r"((cue|stim(ulus)?|event|trial|word|marker|label|unix|wall) ?)?"
+# The likelier names first.
+ONSETS = (
+    rf"{WHOSE}onsets?( ?time)?{UNIT}",
+    rf"{WHOSE}(start(ed)?|beg(in)?|from|[tx] ?min|t ?start|t0)( ?(time|timestamp))?{UNIT}",
+    rf"latency{UNIT}",
+    rf"{WHOSE}({CLOCK_NAME}|times){UNIT}",
+    rf"{WHOSE}samples?( ?(index|idx|num(ber)?|no))?",
+)
+DURATIONS = (rf"{WHOSE}(durations?|dur|length){UNIT}",)
+ENDS = (rf"{WHOSE}(end(ed)?|stop(ped)?|offset|to|[tx] ?max|t ?end|t1)( ?(time|timestamp))?{UNIT}",)
 
 
 def read_events(
-    path: Path, recording: Recording, options: ReadOptions, audio_offset_s: float = 0.0
+    path: Path, opened: Opened, options: ReadOptions, audio_offset_s: float = 0.0
 ) -> tuple[Annotation, ...]:
-    table = Table.open(path, options.encoding)
-    if _is_audacity(Table.open(path, options.encoding)):
-        events = list(_audacity(table, audio_offset_s))
-    elif columns := table.header(ONSETS):
-        events = list(_with_header(table, columns, float(recording.layout.rate_hz), options))
+    asked, encoding = options.label_column, options.encoding
+    if path.suffix.lower() == ".textgrid":
+        log = event_formats.praat(path, encoding, asked, audio_offset_s)
+    elif path.suffix.lower() == ".vmrk" and not asked:
+        log = event_formats.brainvision(path, encoding)
+    elif names := _header(table := Table.open(path, encoding)):
+        log = _with_header(table, names, asked)
     else:
-        raise RecordingError(
-            f"{path} has no column 'onset'. Add a header row, such as: onset,duration,label"
-        )
-    if not events:
-        warn(f"{path} holds no labelled events.")
-    end_s = recording.duration_s
-    inside = [e for e in events if e.onset_s < end_s and e.onset_s + e.duration_s >= 0]
-    if outside := len(events) - len(inside):
-        message = (
-            f"{path}: {outside} of {len(events)} events lie outside the {end_s:g} s of "
-            f"{recording.name}. Times are seconds from its start; for others, name the column "
-            "onset_ms or onset_samples."
-        )
-        if outside > len(inside):
-            raise RecordingError(message)
-        warn(message)
-    return tuple(sorted(inside, key=lambda event: event.onset_s))
+        table = Table.open(path, encoding)
+        log = event_formats.headerless(table, asked, audio_offset_s, opened.first_sample)
+    return place(path, log, opened)
 
 
-def _is_audacity(table: Table) -> bool:
-    """No header, and two times a row."""
-    rows = [cells for _, cells in islice(table.rows, HEAD_LINES) if len(cells) > 1]
-    timed = next((i for i, cells in enumerate(rows) if all(map(NUMBER.fullmatch, cells[:2]))), None)
-    if timed is None or table.delimiter not in "\t;":
-        return False
-    return not any(cell.casefold() in ONSETS for cells in rows[:timed] for cell in cells)
+def has_column(path: Path, asked: str, encoding: str | None) -> bool:
+    names = _header(Table.open(path, encoding))
+    return any(Column(i, name).answers_to(asked) for i, name in enumerate(names))
 
 
-def _audacity(table: Table, offset_s: float) -> Iterator[Annotation]:
-    """These labels were drawn on the audio, so they move with it."""
-    for line, cells in table.rows:
-        # A row that starts with a backslash gives the frequency range of the label above.
-        if cells[0] != "\\" and len(cells) > 2 and cells[2]:
-            start, end = (table.number(line, cell) for cell in cells[:2])
-            if not end >= start:
-                raise table.fault(
-                    line,
-                    "the label ends before it starts. A table without a header is read as "
-                    "Audacity's start, end and label; otherwise add one: onset, duration, label.",
-                )
-            yield Annotation(start + offset_s, end - start, cells[2])
+def _header(table: Table) -> list[str]:
+    """Skip titles, up to a row that names an onset; empty if there is none."""
+    for _, cells in islice(table.rows, HEAD_LINES):
+        names = [" ".join(cell.casefold().lstrip("#% ").split()) for cell in cells]
+        # A cue may be the word "start", but its row has a time as well.
+        timed = any(NUMBER.fullmatch(cell) or not math.isnan(parse_time(cell)) for cell in cells)
+        if len(names) > 1 and not timed and _find(ONSETS, names):
+            if twice := [name for name in names if name and names.count(name) > 1]:
+                raise RecordingError(f"{table.path} has two columns '{twice[0]}'. Rename one.")
+            return names
+    return []
 
 
-def _with_header(
-    table: Table, columns: list[str], rate_hz: float, options: ReadOptions
-) -> Iterator[Annotation]:
-    onset, duration, end = (
-        next((name for name in known if name in columns), None)
-        for known in (ONSETS, DURATIONS, ENDS)
-    )
-    asked = options.label_column and options.label_column.casefold()
-    labels = [name for name in ([asked] if asked else LABEL_COLUMNS) if name in columns]
-    if not labels:
-        raise RecordingError(
-            f"{table.path} has no column '{asked or 'label'}'. Name the one that holds the labels "
-            f"with --label-column. {suggest(asked or 'label', filter(None, columns))}"
-        )
-    units = ONSETS | DURATIONS | ENDS
+def _find(patterns: tuple[str, ...], names: list[str]) -> str | None:
+    return next((name for pattern in patterns for name in names if is_named(pattern, name)), None)
+
+
+def _unit(name: str) -> str | None:
+    if re.search(r"ss\.msec", name):  # ELAN
+        return "s"
+    return "samples" if re.search(r"sample|^latency$", name) else unit_in(name)
+
+
+def _with_header(table: Table, names: list[str], asked: str | None) -> Log:
+    onset, duration = _find(ONSETS, names) or "", _find(DURATIONS, names)
+    from_fieldtrip = onset == "begsample" or (onset == "sample" and "offset" in names)
+    end = None if duration or onset == "sample" else _find(ENDS, names)
     extent = duration or end
-    # Beside "onset_ms", a bare "duration" may be in either unit. BIDS's are always seconds.
-    if onset and extent and extent.isalpha() and units[onset] != 1:
+    labels = _label_columns(table.path, names, asked, [onset, extent])
+    log = Log(
+        _unit(onset),
+        _unit(extent) if extent else None,
+        has_ends=bool(end),
+        # MATLAB counts samples from 1.
+        origin=int(from_fieldtrip or (onset.startswith("latency") and _unit(onset) == "samples")),
+        from_start=is_named(ONSETS[0], onset),
+    )
+    # Beside "onset_ms", a bare "duration" may be in either unit. MATLAB's tools keep to one.
+    if extent and not log.extent_unit and log.unit not in (None, "s") and not log.origin:
         raise RecordingError(
             f"{table.path}: the unit of '{extent}' is unclear beside '{onset}'. "
             "Add _s, _ms or _samples to its name."
         )
-
-    def seconds(line: int, row: dict[str, str], column: str | None) -> float:
-        return (
-            table.number(line, row[column]) * (units[column] or 1 / rate_hz) if column else math.nan
-        )
-
-    for line, row in table.records(columns):
+    unlabelled = 0
+    for line, row in table.records(names):
         # Only BIDS's own word for "missing" is no label: "none" and "na" are words.
         label = next((row[name] for name in labels if row[name].lower() not in ("", "n/a")), None)
         if label is None:
+            unlabelled += 1
             continue
-        onset_s = seconds(line, row, onset)
-        duration_s = seconds(line, row, duration) if duration else seconds(line, row, end) - onset_s
-        if not math.isfinite(onset_s) or duration_s < 0 or duration_s == math.inf:
+        at = time_in(table, line, row[onset])
+        span = time_in(table, line, row[extent]) if extent else math.nan
+        if not math.isfinite(at) or span < (at if end else 0) or span == math.inf:
             raise table.fault(line, "the event has no onset, or ends before it. Correct the row.")
-        yield Annotation(onset_s, 0.0 if math.isnan(duration_s) else duration_s, label)
+        if not NUMBER.fullmatch(row[onset]):
+            log.unit = "clock" if ":" in row[onset] else "s"
+        if not (math.isnan(span) or NUMBER.fullmatch(row[extent or onset])):
+            log.extent_unit = "s"
+        log.rows.append((at, span, label))
+    warn_unlabelled(table.path, unlabelled)
+    return log
+
+
+def _label_columns(
+    path: Path, names: list[str], asked: str | None, times: list[str | None]
+) -> list[str]:
+    """A row's label is the first that it has in these."""
+    columns = [Column(i, name) for i, name in enumerate(names)]
+    if asked:
+        if not (found := matching(asked, columns)):
+            raise no_such_column(path, asked, columns)
+        return [found[0].name]
+    others = [name for name in names if name and name not in times]
+    known = [name for name in LABEL_COLUMNS if name in others]
+    if not (labels := known or [name for name in others if is_label_name(name)]):
+        raise RecordingError(
+            f"{path} has no column 'label'. Name the one that holds the labels with "
+            f"--label-column. Choose from: {', '.join(others) or 'none; add one'}."
+        )
+    # FieldTrip's type says only what kind of event it is, but EEGLAB's is the label.
+    return sorted(labels, key=lambda name: name != "type") if "latency" in names else labels

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from phonate.console import suggest
 from phonate.errors import PhonateError, RecordingError
-from phonate.recordings.recording import Recording
+from phonate_trainer.readers.opened import Opened
 from phonate_trainer.readers.options import ReadOptions
 
-Reader = Callable[[Path, ReadOptions], tuple[Recording, str]]
+Reader = Callable[[Path, ReadOptions], Opened]
 
 
 def through_library(library: str) -> Callable[[Reader], Reader]:
@@ -17,10 +17,10 @@ def through_library(library: str) -> Callable[[Reader], Reader]:
 
     def guard(read: Reader) -> Reader:
         @functools.wraps(read)
-        def guarded(path: Path, options: ReadOptions) -> tuple[Recording, str]:
+        def guarded(path: Path, options: ReadOptions) -> Opened:
             try:
                 return read(path, options)
-            except PhonateError:
+            except (PhonateError, MemoryError):
                 raise
             except Exception as problem:
                 reason = " ".join(str(problem).split())[:300] or type(problem).__name__

@@ -6,18 +6,20 @@ from pathlib import Path
 import numpy as np
 from neo.rawio import MicromedRawIO
 
-from phonate.recordings.recording import Annotation, Recording
+from phonate.recordings.recording import Annotation
 from phonate.recordings.roles import Role, role_of
 from phonate.recordings.units import parse_unit
 from phonate.signals import Channel
 from phonate_trainer.readers.clock import spaced
+from phonate_trainer.readers.impostors import without_impostors
 from phonate_trainer.readers.library import through_library
+from phonate_trainer.readers.opened import Opened
 from phonate_trainer.readers.options import ReadOptions, exact_rate
 from phonate_trainer.readers.quantise import quantise
 
 
 @through_library("neo")
-def read(path: Path, options: ReadOptions) -> tuple[Recording, str]:
+def read(path: Path, options: ReadOptions) -> Opened:
     file = MicromedRawIO(str(path))
     file.parse_header()
     rate_hz = exact_rate(file.get_signal_sampling_rate(0))
@@ -45,5 +47,7 @@ def read(path: Path, options: ReadOptions) -> tuple[Recording, str]:
             annotations += map(Annotation, onsets_s.tolist(), durations_s.tolist(), labels.tolist())
     recording = quantise(path.name, rate_hz, list(channels.values()), np.concatenate(parts))
     annotations.sort(key=lambda annotation: annotation.onset_s)
-    recording = replace(recording, annotations=tuple(annotations))
-    return spaced(recording, np.concatenate(positions)), "uV"
+    others = [str(signal["name"]) for i, signal in enumerate(signals) if i not in channels]
+    left_out = dict.fromkeys(others, "no electrode")
+    recording = replace(recording, annotations=tuple(annotations), left_out=left_out)
+    return Opened(without_impostors(spaced(recording, np.concatenate(positions)), options))

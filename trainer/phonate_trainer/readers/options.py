@@ -21,6 +21,12 @@ class ReadOptions:
     audio_offset_s: tuple[float, ...] = ()
     stream: str | None = None
     encoding: str | None = None
+    trial_column: str | None = None
+    label_from: str | None = None
+    """For files of one trial each: "name", "folder", or a pattern such as "*_{label}_*"."""
+    signals: tuple[str, ...] = ()
+    """Columns that are signal, whatever they look like."""
+    ignore: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.rate_hz is not None and not 1 <= self.rate_hz <= 1e6:
@@ -33,6 +39,11 @@ class ReadOptions:
             raise RecordingError("--audio-offset places a WAV file. Give one with --audio.")
         if not all(map(math.isfinite, self.audio_offset_s)):
             raise RecordingError("--audio-offset takes a number of seconds, such as -1.5.")
+        if self.label_from and not re.search(r"^(name|folder)$|\{label\}", self.label_from):
+            raise RecordingError(
+                f"--label-from takes name, folder, or a pattern such as '*_{{label}}_*.csv', "
+                f"not '{self.label_from}'."
+            )
         try:
             "".encode(self.encoding or "utf-8")
         except LookupError:

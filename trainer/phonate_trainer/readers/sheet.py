@@ -1,7 +1,7 @@
 """A table with a row for each sample: what stands above the numbers, and the numbers."""
 
+import math
 import re
-import sys
 from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,11 +10,12 @@ from pathlib import Path
 from statistics import mode
 
 import numpy as np
-from numpy.typing import NDArray
 
 from phonate.console import warn
 from phonate.errors import RecordingError
 from phonate.recordings.table import HEAD_LINES, MISSING, NUMBER, Row, Table
+from phonate_trainer.readers.columns import Column, of_cells
+from phonate_trainer.readers.times import parse_time
 
 LIMIT_BYTES = 1 << 30
 LIMIT_VALUES = 100_000_000
@@ -22,6 +23,11 @@ LIMIT_COLUMNS = 2048
 CHUNK_CELLS = 1 << 16
 # Separators, brackets and units: such a column is refused by its line, not passed over as text.
 MEANT_AS_NUMBER = re.compile(r"\(?[-+\u2212]?\d[\d.,'\s]*\)?-?([uµμm]?V)?")
+SUMMARY = re.compile(
+    r"((grand|sub) ?)?(totals?e?|sum(me|a)?|mean|average|avg|median|(min|max)(imum)?|count"
+    r"|std?(\.? ?dev)?|sd|gesamt|mittelwert|moyenne|promedio|итого|合計|合计|平均)\W*",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -63,6 +69,9 @@ class Sheet:
         has_header = any(sum(map(bool, cells)) >= usual for _, cells in rows[:first])
         if not has_header and _counts_up(rows[first][1]) and len(rows) > first + 1:
             first += 1
+        # A serial port is opened in the middle of a line.
+        elif len(rows[first][1]) < width and not first and len(rows) > 2 and numbers[0] < usual:
+            rows = rows[1:]
         return cls(table, [cells for _, cells in rows[:first]], rows[first:], width)
 
     def cells(self, column: int) -> list[str]:
@@ -74,32 +83,60 @@ class Sheet:
         cells = self.cells(column)
         return 2 * sum(map(_is_number, cells)) < len(cells)
 
+    def holds_times(self, column: int) -> bool:
+        cells = self.cells(column)
+        return 2 * sum(":" in c and not math.isnan(parse_time(c)) for c in cells) > len(cells)
+
     def load(
-        self, numeric: Sequence[int], text: int | None = None
-    ) -> tuple[NDArray[np.float64], list[str]]:
-        """Read to the end: the `numeric` columns as an array, and one column as it is written."""
-        values, texts = array("d"), list[str]()
-        rows = self._rows(max(numeric) + 1)
+        self, numeric: Sequence[int], texts: Sequence[int] = (), times: Sequence[int] = ()
+    ) -> dict[int, Column]:
+        """Read these columns to the end: as numbers, as they are written, and as seconds."""
+        values, indices, seconds = array("d"), array("i"), array("d")
+        words: list[dict[str, int]] = [{} for _ in texts]
+        rows = self._rows(numeric)
         while chunk := list(islice(rows, CHUNK_CELLS // self.width + 1)):
             values.frombytes(self.table.numbers(chunk, numeric).tobytes())
-            if text is not None:
-                texts += [
-                    sys.intern(cells[text]) if text < len(cells) else "" for _, cells in chunk
-                ]
-            if len(values) + len(texts) > LIMIT_VALUES:
+            for _, cells in chunk if texts or times else ():
+                cells = cells + [""] * (max([*texts, *times]) + 1 - len(cells))
+                seconds.extend([parse_time(cells[i]) for i in times])
+                for i, known in zip(texts, words, strict=True):
+                    indices.append(known.setdefault(cells[i], len(known)))
+            if len(values) + len(indices) + len(seconds) > LIMIT_VALUES:
                 raise RecordingError(
                     f"{self.table.path} has more than {LIMIT_VALUES:,} values, the limit for text. "
                     "Split it, or export it as BDF."
                 )
-        return np.frombuffer(values).reshape(-1, len(numeric)), texts
+        if not (values or indices):
+            raise RecordingError(f"{self.table.path} holds no samples. Copy or record it again.")
+        columns = {}
+        for at, i in enumerate(numeric):
+            columns[i] = Column(i, values=np.frombuffer(values)[at :: len(numeric)])
+        for at, i in enumerate(times):
+            columns[i] = Column(i, unit="clock", values=np.frombuffer(seconds)[at :: len(times)])
+        for at, i in enumerate(texts):
+            own = np.frombuffer(indices, np.intc)[at :: len(texts)]
+            columns[i] = of_cells(i, "", own, list(words[at]))
+        return columns
 
-    def _rows(self, needed: int) -> Iterator[Row]:
-        width = max([self.width, *map(len, self.above[-1:])])
-        short = None
+    def _rows(self, numeric: Sequence[int]) -> Iterator[Row]:
+        """The rows of samples. Repeated headers, comments, remarks and totals are none."""
+        width, needed = max([self.width, *map(len, self.above[-1:])]), max(numeric, default=0) + 1
+        probe = next((i for i in numeric if self.cells(i)), 0)
+        above = {tuple(cells) for cells in self.above}
+        labels_first = (self.is_text(0) and not self.holds_times(0)) or not self.cells(0)
+        short, remarks = None, list[int]()
         for line, cells in chain(self.head, self.table.rows):
-            if cells in self.above or (
-                cells[0].startswith(("%", "#")) and not any(map(_is_number, cells))
-            ):
+            if tuple(cells) in above:
+                continue
+            # Most rows need no closer look.
+            if len(cells) < needed or not NUMBER.fullmatch(cells[probe]) or cells[0][:1] in "%#":
+                if cells[0].startswith(("%", "#")) and not any(map(_is_number, cells)):
+                    continue
+                if _is_remark(cells, numeric):
+                    remarks.append(line)
+                    continue
+            if not labels_first and cells[0][:1].isalpha() and SUMMARY.fullmatch(cells[0]):
+                remarks.append(line)
                 continue
             if short or any(cells[width:]):
                 line, count = short or (line, len(cells))
@@ -111,8 +148,24 @@ class Sheet:
                 short = line, len(cells)
             else:
                 yield line, cells
+        if remarks:
+            warn(
+                f"{self.table.path}: {len(remarks)} row(s) are no samples and are left out, "
+                f"the first on line {remarks[0]}."
+            )
         if short:
             warn(f"{self.table.path} is truncated: line {short[0]}, its last, is left out.")
+
+
+def _is_remark(cells: list[str], numeric: Sequence[int]) -> bool:
+    """It has words where numbers belong: a total's name, or nothing but words."""
+    own = [cells[i] for i in numeric if i < len(cells) and cells[i].casefold() not in MISSING]
+    words = [
+        cell for cell in own if not _is_number(cell) and re.search(r"[^\W\d]{2}|^[-=]{3}", cell)
+    ]
+    if len(cells) <= max(numeric, default=0):
+        return bool(words) or not any(map(_is_number, cells))
+    return bool(words) and (len(words) == len(own) > 1 or any(map(SUMMARY.fullmatch, words)))
 
 
 def _is_number(cell: str) -> bool:

@@ -1,102 +1,91 @@
 """Plain CSV and TSV: a row for each sample, a column for each channel, and perhaps a label."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-from itertools import pairwise
-from statistics import mode
 
 import numpy as np
-from numpy.typing import NDArray
 
-from phonate.console import suggest, warn
-from phonate.errors import RecordingError
-from phonate.recordings.recording import ArrayTrack, Recording
-from phonate.recordings.roles import Role, role_of
+from phonate.console import warn
+from phonate.recordings import roles
+from phonate.recordings.roles import Role, is_named, role_of
 from phonate.recordings.table import NUMBER
 from phonate.recordings.units import parse_unit
-from phonate_trainer.readers.clock import Positions, even_clock, label_runs, spaced, with_pauses
-from phonate_trainer.readers.events import LABEL_COLUMNS
-from phonate_trainer.readers.options import ReadOptions
-from phonate_trainer.readers.quantise import channel_in, quantise
-from phonate_trainer.readers.sheet import Sheet
+from phonate_trainer.readers.columns import Column, asked_column, matching
+from phonate_trainer.readers.content import HELD_ROWS, runs_of
+from phonate_trainer.readers.label_columns import is_label_name
+from phonate_trainer.readers.opened import Opened
+from phonate_trainer.readers.options import ReadOptions, exact_rate
+from phonate_trainer.readers.sheet import SUMMARY, Sheet
+from phonate_trainer.readers.tabular import from_columns
 
 WITH_UNIT = re.compile(r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]]|_([uµμm]V))", re.IGNORECASE)
-TIME = re.compile(r".*time.*|t|secs?|seconds", re.IGNORECASE)
-NO_VOLTAGE = {"-", "s", "ms", "[s]", "(s)", "counts"}
+NO_VOLTAGE = {"-", "s", "ms", "[s]", "(s)", "[ms]", "(ms)", "sec", "counts"}
 """Cells that, like a voltage, show that a row holds units and not names."""
-LABELS = [name for name in LABEL_COLUMNS if name != "value"]
+PLACEHOLDER = re.compile(r"((col(umn)?|var|v|x|field|unnamed:?)[ _]?)?(\d+)", re.IGNORECASE)
+STATED_RATE = re.compile(
+    r"(?:\bfs|sfreq|srate|sampl(?:e|ing)[ _]?(?:rate|freq\w*)|time(?=:\d+hz))"
+    r"(?: ?[(\[]hz[)\]])?[\s\"':=]+(\d+(?:\.\d+)?) ?(khz)?",
+    re.IGNORECASE,
+)
 
 
-def read(sheet: Sheet, options: ReadOptions) -> tuple[Recording, str]:
-    path = sheet.table.path
+def read(sheet: Sheet, options: ReadOptions) -> Opened:
     names, units = _header(sheet)
-    named = any(names)
-    label = _label_column(sheet, names, options)
-    numeric = [i for i in range(len(names)) if i != label and not sheet.is_text(i)]
-    roles = {i: role_of(names[i]) for i in numeric if names[i].casefold() not in LABELS}
-    # Under a header, a column without a name is an index; without one, an empty column is padding.
-    signals = [
-        i for i in roles if roles[i] is Role.SIGNAL and (names[i] if named else sheet.cells(i))
-    ]
-    signals = [i for i in signals if parse_unit(units[i])] or signals
-    signals = [i for i in signals if not (named and _is_index(sheet.cells(i)))]
-    if others := [
-        names[i]
-        for i in range(len(names))
-        if i not in (label, *signals) and names[i] and role_of(names[i]) is Role.SIGNAL
-    ]:
-        warn(f"{path}: neither signal nor label, so left out: {', '.join(others[:8])}.")
-    if not signals:
-        raise RecordingError(f"{path} has no column of signal. Check that it is a recording.")
-    time = [i for i in roles if roles[i] is Role.HOUSEKEEPING and TIME.fullmatch(names[i])]
-    time = [i for i in time if any(map(NUMBER.fullmatch, sheet.cells(i)))][:1]
-    audio = [i for i in roles if roles[i] is Role.AUDIO][:1]
-    if not (time or options.rate):
-        raise RecordingError(f"{path} does not give its sample rate. Give it, as in --rate 250.")
-
-    loaded, labels = sheet.load([*signals, *audio, *time], label)
-    values = loaded[:, : len(signals)]
-    if not named and (
-        rising := [i for i, column in zip(signals, values.T, strict=True) if _only_rises(column)]
-    ):
-        raise RecordingError(
-            f"{path}: column {rising[0] + 1} only rises, like a counter or a clock. Add a header "
-            "row that names each column, this one 'index' or 'time'."
-        )
-    positions = np.arange(len(values))
-    if time:
-        in_ms = bool(re.search(r"(\b|_)ms\b", f"{names[time[0]]} {units[time[0]]}", re.IGNORECASE))
-        rate_hz, positions = _clock(sheet, loaded[:, -1] / (1000 if in_ms else 1), options.rate)
-    elif options.rate:
-        rate_hz = options.rate
-    stated = [units[i] if parse_unit(units[i]) else "uV" for i in signals]
-    channels = [
-        channel_in(names[i] or f"ch{n}", unit)
-        for n, (i, unit) in enumerate(zip(signals, stated, strict=True), 1)
-    ]
-    recording = quantise(path.name, rate_hz, channels, values)
-
-    zero_is_blank = label is not None and role_of(names[label]) is Role.TRIGGER
-    spelling = {cell: _label(cell, zero_is_blank) for cell in set(labels)}
-    tracks = {}
-    if audio:
-        sound = np.zeros(positions[-1] + 1, np.float32)
-        sound[positions] = np.nan_to_num(loaded[:, len(signals)])
-        tracks["Audio"] = ArrayTrack(rate_hz, sound)
-    recording = replace(
-        recording,
-        layout=replace(recording.layout, named=named),
-        annotations=label_runs([spelling[cell] for cell in labels], rate_hz),
-        tracks=tracks,
+    blank = [Column(i, *each) for i, each in enumerate(zip(names, units, strict=True))]
+    asked, forced = (
+        {column.place for name in each if name for column in matching(name, blank)}
+        for each in ((options.label_column, options.trial_column), options.signals)
     )
-    return spaced(recording, positions), mode(stated)
+    numeric, texts, times = [], [], []
+    for i, name in enumerate(names):
+        keeps_time = is_named(f"{roles.CLOCK_NAME}|{roles.COUNTER_NAME}", name)
+        if i in asked or is_label_name(name) or is_named(roles.TRIAL_NAME, name):
+            texts.append(i)
+        elif sheet.holds_times(i) or (keeps_time and sheet.is_text(i)):
+            times.append(i)
+        elif role_of(name) is Role.HOUSEKEEPING and not numbers_only(names) and i not in forced:
+            numeric += [i] * (keeps_time and all(map(NUMBER.fullmatch, sheet.cells(i)[:20])))
+        else:
+            (texts if sheet.is_text(i) or not sheet.cells(i) else numeric).append(i)
+    loaded = sheet.load(numeric, texts, times)
+    columns = [
+        replace(loaded[i], name=column.name, unit=loaded[i].unit or column.unit)
+        if i in loaded
+        else column
+        for i, column in enumerate(blank)
+    ]
+    if numbers_only(names):
+        columns, options = _by_position(columns, options)
+    file = sheet.table.path.name
+    return from_columns(file, _without_totals(file, columns), options, _stated_rate(sheet))
+
+
+def numbers_only(names: Sequence[str]) -> bool:
+    """Whether a header only numbers its columns, as pandas, MATLAB, R and Excel do by default."""
+    matches = [PLACEHOLDER.fullmatch(name) for name in names if name]
+    numbers = [int(match[4]) for match in matches if match]
+    return len(numbers) == len(matches) > 0 and numbers[0] < 2 and all(np.diff(numbers) == 1)
+
+
+def _by_position(columns: list[Column], options: ReadOptions) -> tuple[list[Column], ReadOptions]:
+    """Forget the names, once they have served to find the column that was asked for."""
+    label = asked_column("", options.label_column, columns, optional=True)
+    options = replace(options, label_column=str(label.place + 1)) if label else options
+    return [replace(column, name="") for column in columns], options
 
 
 def _header(sheet: Sheet) -> tuple[list[str], list[str]]:
     """Each column's name and unit; blank where the file gives none."""
     filled = sum(bool(sheet.cells(i)) for i in range(sheet.width))
-    above = [row for row in sheet.above if 2 * sum(map(bool, row)) > filled]
+    above = [
+        row
+        for row in sheet.above
+        # pandas leaves its index without a name.
+        if 2 * (sum(map(bool, row)) + (len(row) == filled and not row[0])) > filled
+        and not (row[0].startswith(("#", "%")) and STATED_RATE.search(row[0]))
+    ]
     names, units = above[-1] if above else [], []
     if len(above) > 1 and any(parse_unit(c.strip("()[]")) or c in NO_VOLTAGE for c in names):
         names, units = above[-2], [cell.strip("()[]") for cell in names]
@@ -110,82 +99,40 @@ def _header(sheet: Sheet) -> tuple[list[str], list[str]]:
     names, units = ([*row, *[""] * width][:width] for row in (names, units))
     names[0] = names[0].lstrip("#% ")
     for i, match in enumerate(map(WITH_UNIT.fullmatch, names)):
-        if match and (parse_unit(unit := match[2] or match[3] or "") or TIME.fullmatch(match[1])):
+        if match and parse_unit(unit := match[2] or match[3] or ""):
             names[i], units[i] = match[1], unit
     return names, units
 
 
-def _label_column(sheet: Sheet, names: list[str], options: ReadOptions) -> int | None:
-    folded = [name.casefold() for name in names]
-    if asked := options.label_column:
-        if asked.casefold() in folded:
-            return folded.index(asked.casefold())
-        if not options.events:
-            raise RecordingError(
-                f"{sheet.table.path} has no column '{asked}'. {suggest(asked, names)}"
+def _stated_rate(sheet: Sheet) -> Fraction | None:
+    stated = STATED_RATE.search("\n".join(" ".join(row) for row in sheet.above))
+    rate_hz = float(stated[1]) * (1000 if stated[2] else 1) if stated else 0
+    return exact_rate(rate_hz) if 1 <= rate_hz <= 1e6 else None
+
+
+def _without_totals(file: str, columns: list[Column]) -> list[Column]:
+    """Leave out rows that sum up the others, as their values or their labels show."""
+    read = [column for column in columns if column.values is not None]
+    rows = len(read[0].numbers)
+    keep = np.ones(rows, bool)
+    for column in read:
+        levels, lengths = runs_of(column.numbers)
+        if not column.words or lengths.max() < HELD_ROWS:
+            continue
+        uses, ends = np.bincount(column.numbers), np.cumsum(lengths)
+        dense = "" not in column.words or uses[column.words.index("")] < rows / 2
+        # In any language, a label that only the last rows have is no trial's.
+        closing = np.logical_and.accumulate(uses[levels][::-1] == 1)[::-1]
+        for run in np.flatnonzero(lengths == 1):
+            summary = SUMMARY.fullmatch(column.words[levels[run]])
+            keep[ends[run] - 1] &= not (
+                summary or closing[run] if dense else summary and closing[run]
             )
-    found = [
-        i for i, name in enumerate(folded) if name in LABELS or role_of(name) is Role.TRIGGER
-    ] or [
-        i
-        for i, name in enumerate(names)
-        if sheet.is_text(i)
-        and role_of(name) is Role.SIGNAL
-        and not re.search(r"\d.*\d.*\d", sheet.cells(i)[0])
-    ]
-    if len(found) > 1 and not options.events:
-        raise RecordingError(
-            f"{sheet.table.path} has several columns that may be labels: "
-            f"{', '.join(names[i] or f'column {i + 1}' for i in found)}. "
-            "Name one with --label-column."
-        )
-    return found[0] if found else None
-
-
-def _label(cell: str, zero_is_blank: bool) -> str:
-    """1, 1.0 and 1,00 are one code."""
-    if NUMBER.fullmatch(cell):
-        code = float(cell.replace(",", ".").replace("\u2212", "-"))
-        return "" if zero_is_blank and not code else f"{code:.15g}"
-    return "" if cell.lower() == "n/a" or cell == "NaN" else cell
-
-
-def _is_index(cells: list[str]) -> bool:
-    return (
-        len(cells) > 20
-        and all(map(str.isdecimal, cells))
-        and all(int(b) - int(a) == 1 for a, b in pairwise(cells))
-    )
-
-
-def _only_rises(column: NDArray) -> bool:
-    steps = np.diff(column)
-    return len(steps) > 8 and bool(
-        np.mean(steps == 1) > 0.95 or (np.all(steps >= 0) and np.mean(steps > 0) > 0.2)
-    )
-
-
-def _clock(sheet: Sheet, times: NDArray, asked_hz: Fraction | None) -> tuple[Fraction, Positions]:
-    path, rows = sheet.table.path, np.arange(len(times))
-    even = even_clock(times)
-    # A rate this low is more likely a time in milliseconds, or in samples.
-    in_seconds = even is not None and even[0] >= 20
-    if even and (asked_hz or in_seconds):
-        if asked_hz and in_seconds and abs(asked_hz / even[0] - 1) > 0.01:
-            warn(
-                f"{path} is read at {float(asked_hz):g} Hz, "
-                f"but its times run at {float(even[0]):g} Hz."
-            )
-        return asked_hz or even[0], even[1]
-    if asked_hz is None:
-        raise RecordingError(
-            f"{path} does not give its sample rate: its times are uneven, partly missing or "
-            "not in seconds. Give it, as in --rate 250."
-        )
-    # Arrival times, in whichever unit makes a second's worth of rows last about a second.
-    second = min(int(asked_hz), len(times) - 1)
-    per_second = np.median(np.nan_to_num(times[second:] - times[: len(times) - second]))
-    if not per_second > 0:
-        return asked_hz, rows
-    unit = 1000.0 ** round(np.log10(per_second * float(asked_hz) / second) / 3)
-    return asked_hz, with_pauses(rows, times / unit, float(asked_hz))
+    sums = [(c.numbers[-1], np.nansum(c.numbers[:-1])) for c in read if not c.words]
+    totals = sum(last != 0 and np.isclose(last, rest, rtol=1e-6, atol=0) for last, rest in sums)
+    if rows > HELD_ROWS and totals > 1:
+        keep[-1] = False
+    if keep.all():
+        return columns
+    warn(f"{file}: {np.sum(~keep)} row(s), such as a total, are no samples and are left out.")
+    return [c if c.values is None else replace(c, values=c.values[keep]) for c in columns]

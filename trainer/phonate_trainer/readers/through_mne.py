@@ -1,6 +1,7 @@
 """BrainVision, FIF, Blackrock NSx, Neuroscan CNT and EEGLAB files, which MNE reads."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import mode
@@ -10,13 +11,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phonate.console import warn
+from phonate.errors import RecordingError
 from phonate.recordings.edf.annotations import GAP
-from phonate.recordings.recording import Annotation, ArrayTrack, Gap, Recording, merge_gaps
-from phonate.recordings.roles import Role, role_of, trigger_annotations
+from phonate.recordings.recording import Annotation, ArrayTrack, Gap, merge_gaps
+from phonate.recordings.roles import BY_NAME, Role, role_of, trigger_annotations
 from phonate.recordings.units import parse_unit
+from phonate_trainer.readers.columns import Column, matching, no_such_column
+from phonate_trainer.readers.impostors import without_impostors
+from phonate_trainer.readers.label_columns import labels_in
 from phonate_trainer.readers.library import through_library
+from phonate_trainer.readers.opened import Opened
 from phonate_trainer.readers.options import ReadOptions, exact_rate
 from phonate_trainer.readers.quantise import channel_in, quantise
+from phonate_trainer.readers.stamps import WallClock
 
 # Each of MNE's channel types that is a signal, with its SI unit and its name in BIDS.
 TYPES = {
@@ -44,7 +51,7 @@ class RawValues:
 
 
 @through_library("MNE")
-def read(path: Path, options: ReadOptions) -> tuple[Recording, str]:
+def read(path: Path, options: ReadOptions) -> Opened:
     with (
         warnings.catch_warnings(record=True, action="always") as remarks,
         mne.use_log_level("warning"),
@@ -54,15 +61,60 @@ def read(path: Path, options: ReadOptions) -> tuple[Recording, str]:
         "outside" in str(remark.message) or "truncat" in str(remark.message) for remark in remarks
     ):
         warn(f"{path} has labels or data past its end, so it may be truncated. Copy it again.")
+    return from_mne(path.name, raw, options)
+
+
+def from_mne(name: str, source: mne.io.BaseRaw | mne.BaseEpochs, options: ReadOptions) -> Opened:
+    if isinstance(source, mne.BaseEpochs):
+        return _from_epochs(name, source, options)
+    if not isinstance(source, mne.io.BaseRaw):
+        raise RecordingError(f"Give a path, a Raw or Epochs, not {type(source).__name__}.")
+    return _from_raw(name, source, options)
+
+
+def _from_epochs(name: str, epochs: mne.BaseEpochs, options: ReadOptions) -> Opened:
+    """Each trial's label starts at its event, and what comes before that is kept."""
+    data = epochs.get_data(verbose="error")
+    raw = mne.io.RawArray(np.hstack(data), epochs.info, verbose="error")
+    opened = _from_raw(name, raw, replace(options, label_column=None))
+    labels = {code: label for label, code in epochs.event_id.items()}
+    samples, rate_hz = data.shape[2], epochs.info["sfreq"]
+    before_s = -epochs.tmin if epochs.tmin < 0 < epochs.tmax else 0.0
+    annotations = tuple(
+        Annotation(i * samples / rate_hz + before_s, samples / rate_hz - before_s, labels[code])
+        for i, code in enumerate(epochs.events[:, 2].tolist())
+    )
+    return Opened(
+        replace(opened.recording, annotations=annotations),
+        opened.unit,
+        trials=tuple(slice(i * samples, (i + 1) * samples) for i in range(len(data))),
+    )
+
+
+def _from_raw(name: str, raw: mne.io.BaseRaw, options: ReadOptions) -> Opened:
     rate_hz = exact_rate(raw.info["sfreq"])
-    names = [name.partition("\0")[0] for name in raw.ch_names]  # NSx leaves junk after the end.
+    names = [each.partition("\0")[0] for each in raw.ch_names]  # NSx leaves junk after the end.
     kinds = raw.get_channel_types()
     roles = [
         Role.TRIGGER if kind == "stim" else role_of(n) for n, kind in zip(names, kinds, strict=True)
     ]
+    columns = [Column(i, each) for i, each in enumerate(names)]
+    for i in (c.place for asked in options.signals for c in columns if c.answers_to(asked)):
+        roles[i], kinds[i] = Role.SIGNAL, kinds[i] if kinds[i] in TYPES else "eeg"
+    triggers = [i for i, role in enumerate(roles) if role is Role.TRIGGER]
+    triggers = [i for i in triggers if names[i] in SUMMED_TRIGGERS][:1] or triggers
+    if asked := None if options.events else options.label_column:
+        if not (found := matching(asked, columns)):
+            raise no_such_column(name, asked, columns)
+        triggers, roles[found[0].place] = [found[0].place], Role.TRIGGER
     picks = [i for i, kind in enumerate(kinds) if kind in TYPES and roles[i] is Role.SIGNAL]
+    if not picks:
+        raise RecordingError(
+            f"{name} has no channel of a signal's type, only {', '.join(sorted(set(kinds)))}. "
+            "In MNE, set the types to emg, eeg, ecog or seeg."
+        )
     channels = [channel_in(names[i], TYPES[kinds[i]][0]) for i in picks]
-    recording = quantise(path.name, rate_hz, channels, RawValues(raw, picks))
+    recording = quantise(name, rate_hz, channels, RawValues(raw, picks))
 
     annotations, gaps = [], list(recording.gaps)
     for entry in raw.annotations:
@@ -74,19 +126,23 @@ def read(path: Path, options: ReadOptions) -> tuple[Recording, str]:
             gaps.append(Gap(start, int(start > 0)))
         else:
             annotations.append(Annotation(onset_s, float(entry["duration"]), label))
-    triggers = [i for i, role in enumerate(roles) if role is Role.TRIGGER]
-    for i in [i for i in triggers if names[i] in SUMMED_TRIGGERS][:1] or triggers:
-        # A trigger channel known only by its name has been scaled as a voltage.
-        codes = RawValues(raw, [i])[:][:, 0] * (1e6 if kinds[i] in TYPES else 1)
-        annotations += trigger_annotations([np.rint(np.nan_to_num(codes))], rate_hz)
+    annotations = [each for each in annotations if not (asked and each.is_cue)]
+    for i in triggers:
+        codes = np.nan_to_num(RawValues(raw, [i])[:][:, 0])
+        # A trigger channel known only by its name may have been scaled as a voltage.
+        codes = codes * 1e6 if kinds[i] in TYPES and np.abs(codes).max() < 0.5 else codes
+        if asked:
+            annotations += labels_in(name, Column(i, names[i], values=codes.round(3)), rate_hz)
+        else:
+            annotations += trigger_annotations([np.rint(codes)], rate_hz)
     tracks = {}
     if Role.AUDIO in roles:
         sound = RawValues(raw, [roles.index(Role.AUDIO)])[:][:, 0]
         tracks["Audio"] = ArrayTrack(rate_hz, sound.astype(np.float32))
     table = {
-        name: {"type": TYPES[kinds[i]][1]}
+        own: {"type": TYPES[kinds[i]][1]}
         | ({"status": "bad"} if raw.ch_names[i] in raw.info["bads"] else {})
-        for name, i in zip(recording.layout.names, picks, strict=True)
+        for own, i in zip(recording.layout.names, picks, strict=True)
     }
     recording = replace(
         recording,
@@ -94,17 +150,35 @@ def read(path: Path, options: ReadOptions) -> tuple[Recording, str]:
         gaps=merge_gaps(gaps, len(recording.counts)),
         tracks=tracks,
         channel_table=table,
+        left_out={
+            names[i]: BY_NAME
+            for i, role in enumerate(roles)
+            if role in (Role.SIGNAL, Role.HOUSEKEEPING) and i not in picks
+        },
     )
     # MNE keeps the file's own units only here. FIF has none but SI.
     stated = [
         unit for unit in (getattr(raw, "_orig_units", None) or {}).values() if parse_unit(unit)
     ]
-    is_fif = isinstance(raw, mne.io.Raw)
-    return recording, mode(stated or [TYPES[kinds[i]][0] if is_fif else "uV" for i in picks])
+    in_si = isinstance(raw, mne.io.Raw | mne.io.RawArray)
+    started = [raw.info["meas_date"].timestamp() + raw.first_time] if raw.info["meas_date"] else []
+    return Opened(
+        without_impostors(recording, options),
+        mode(stated or [TYPES[kinds[i]][0] if in_si else "uV" for i in picks]),
+        tuple(map(WallClock.starting_at, started)),
+        {"label_column"} if asked else set(),
+        first_sample=int(raw.first_samp),
+    )
 
 
-def _open(path: Path) -> mne.io.BaseRaw:
+def _open(path: Path) -> mne.io.BaseRaw | mne.BaseEpochs:
     name = path.name.lower()
+    if name.removesuffix(".gz").endswith(("-epo.fif", "_epo.fif")):
+        return mne.read_epochs(path)
+    if name.endswith(".set"):
+        with suppress(TypeError):  # How MNE says that the file holds epochs.
+            return mne.io.read_raw_eeglab(path)
+        return mne.read_epochs_eeglab(path)
     if name.endswith((".fif", ".fif.gz")):
         return mne.io.read_raw_fif(path, allow_maxshield="yes")
     if name.endswith(".cnt"):

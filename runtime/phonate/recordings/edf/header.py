@@ -91,12 +91,12 @@ class Header:
         sizes = [signal.per_record for signal in signals]
         if not any(sizes) or min(sizes) < 0:
             raise ValueError("its header describes no samples")
-        words, count = origin.split(), int(_number(records, -1))
+        words, promised = origin.split(), int(_number(records, -1))
         return cls(
             signals,
             Fraction(str(_number(record_s))),
-            count,
-            sample_bytes=_sample_bytes(file, magic, count * sum(sizes)),
+            promised,
+            sample_bytes=_sample_bytes(file, magic, promised * sum(sizes)),
             continuous=kind[:5] not in ("EDF+D", "BDF+D"),
             tags=tuple(words[5:]) if words[4:5] == [MAKER] else None,
             started=_started(day, time),

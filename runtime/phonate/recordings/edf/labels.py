@@ -66,7 +66,7 @@ def _lists(file: BinaryIO, header: Header) -> Iterator[list[Annotation]]:
 def _without_channels(found: list[Annotation], header: Header) -> list[Annotation]:
     """MNE writes an annotation once for each channel that it concerns, as label@@channel."""
     names = {signal.label for signal in header.signals}
-    plain, shared = [], {}
+    plain, shared = [], dict[Annotation, None]()
     for entry in found:
         label, mark, channel = entry.label.rpartition("@@")
         if mark and channel in names:

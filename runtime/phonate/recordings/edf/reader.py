@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -31,11 +32,12 @@ def read_edf(
     rate_hz: Fraction | None = None,
     sidecar: bool = True,
     trigger: int | None = None,
+    kept: Collection[int] = (),
 ) -> Recording:
     """Open a file without loading its samples.
 
     `rate_hz` chooses among channels of mixed rates. `trigger` is the place of the one signal to
-    take labels from, whatever its name.
+    take labels from, and `kept` are those of signals, whatever their names.
     """
     path = Path(path)
     try:
@@ -54,6 +56,7 @@ def read_edf(
     signals, tags = header.signals, header.tags or ()
     names = distinct([name_of(signal) for signal in signals])
     roles = {i: _role(s) for i, s in enumerate(signals) if s.per_record and not s.holds_annotations}
+    roles |= dict.fromkeys(kept, Role.SIGNAL)
     if trigger is not None:
         roles = {i: Role.HOUSEKEEPING if r is Role.TRIGGER else r for i, r in roles.items()}
         roles[trigger] = Role.TRIGGER
@@ -180,9 +183,7 @@ def _with_true_rails(
     full = 2 ** (8 * header.sample_bytes - 1)
     return tuple(
         c
-        if -2 * full <= c.rails[0] <= low
-        and high <= c.rails[1] <= 2 * full
-        and c.rails[0] < c.rails[1]
+        if c.rails[0] <= low and high <= c.rails[1] and 0 < c.rails[1] - c.rails[0] <= 2 * full
         else replace(c, rails=(-full, full - 1))
         for c, low, high in zip(channels, lowest, highest, strict=True)
     )

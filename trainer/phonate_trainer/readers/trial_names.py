@@ -1,0 +1,80 @@
+"""The labels of files that hold one trial each, from their names or their folders."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import takewhile
+from pathlib import Path
+from unicodedata import normalize
+
+from phonate.errors import RecordingError
+
+NO_LABEL = re.compile(
+    r"(train(ing)?|test(ing)?|val(id(ation)?)?|day|sess?(ion)?|sub(j(ect)?)?|participant|user|run"
+    r"|[sp](?=[-_ ]?\d))[-_ ]?\d*|\d{4}-?\d\d-?\d\d.*",
+    re.IGNORECASE,
+)
+NUMBERED = re.compile(r"(?<![a-z])(?:class|label|gesture|word|command)[-_ ]?(\d+)", re.IGNORECASE)
+PATTERNS = "Say where the label is: --label-from name, folder, or a pattern such as '*_{label}_*'."
+
+
+def labels_of(paths: Sequence[Path], source: str | None) -> list[str] | None:
+    """None if neither names nor folders seem to tell, and `source` did not say that they do."""
+    stems = [normalize("NFC", path.name.removesuffix(".gz").rpartition(".")[0]) for path in paths]
+    folders = [normalize("NFC", path.absolute().parent.name) for path in paths]
+    if source == "folder":
+        return folders
+    if source == "name":
+        return _by_name(stems) or [" ".join(_words(stem)) or stem for stem in stems]
+    if source:
+        return [_by_pattern(path, source) for path in paths]
+    by_name = _by_name(stems)
+    if not _repeat(folders) or all(map(NO_LABEL.fullmatch, folders)):
+        return by_name
+    pairs = set(zip(folders, by_name or folders, strict=True))
+    if len(pairs) > len(set(folders)):
+        raise RecordingError(
+            f"Both the names ({_some(by_name or [])}) and the folders ({_some(folders)}) of these "
+            f"trials may be their labels. {PATTERNS}"
+        )
+    return folders
+
+
+def _by_name(stems: list[str]) -> list[str] | None:
+    """What is left of each name without its numbers, and the words that all the names share."""
+    numbered = [match[1] for stem in stems if (match := NUMBERED.search(stem))]
+    if len(numbered) == len(stems) and _repeat(numbered):
+        return [str(int(number)) for number in numbered]
+    words = [_words(stem) for stem in stems]
+    lead = _shared(words)
+    tail = _shared([each[lead:][::-1] for each in words])
+    rests = ["_".join(each[lead : len(each) - tail]) for each in words]
+    # A name may end in letters picked at random.
+    firsts = ["".join(each[lead : lead + 1]) for each in words]
+    return next((labels for labels in (rests, firsts) if all(labels) and _repeat(labels)), None)
+
+
+def _shared(names: list[list[str]]) -> int:
+    """How many words they all start with."""
+    return len([*takewhile(lambda words: len(set(words)) == 1, zip(*names, strict=False))])
+
+
+def _words(stem: str) -> list[str]:
+    stem = re.sub(r"(?i)[ _-]+copy\b|(?<=\d)T(?=\d)", " ", stem)
+    return [word for word in re.split(r"[\d\s_.,()\[\]#+-]+", stem) if word]
+
+
+def _repeat(labels: list[str]) -> bool:
+    return 1 < len(set(labels)) <= len(labels) / 2
+
+
+def _by_pattern(path: Path, pattern: str) -> str:
+    wild = re.escape(pattern).replace(r"\*", "[^/]*?").replace(r"\{label\}", "([^/]+?)", 1)
+    match = re.search(rf"(?:^|/){wild}(?:\.[^/]*)?$", normalize("NFC", path.absolute().as_posix()))
+    if not match:
+        raise RecordingError(f"{path} does not fit --label-from '{pattern}'. Correct the pattern.")
+    return match[1]
+
+
+def _some(labels: list[str]) -> str:
+    return ", ".join(label for label, _ in Counter(labels).most_common(4))

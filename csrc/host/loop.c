@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 enum {
-    NEAR_NS = 2500000,    /* a rehearsal any earlier than this is forgotten by the caches */
+    LONG_NS = 1000000,    /* a graph that takes longer is computing, not waiting for its code */
     WAKING_NS = 300000,   /* how late a timer may wake us */
     PATIENCE_NS = 3000000 /* how long to spin for a frame that is overdue */
 };
@@ -115,16 +115,15 @@ phn_loop_status phn_loop_receive(phn_loop *loop, phn_link *link, size_t length, 
 static bool rehearse(phn_loop *loop) {
     phn_decoder *decoder = loop->decoder;
     const int64_t began_ns = now_ns();
-    loop->rehearsed_frames = counters_of(loop)->frames + 1;
     if (!phn_graph_rehearse(decoder->graph)) return false;
     if (loop->json) phn_json_rehearse(loop->json, &decoder->frame, decoder->graph);
     /* A slow mean that one preempted run cannot move far. */
-    const int64_t took_ns = now_ns() - began_ns;
-    loop->rehearsal_ns += ((took_ns < NEAR_NS ? took_ns : NEAR_NS) - loop->rehearsal_ns) / 8;
+    const int64_t took_ns = now_ns() - began_ns, most_ns = 4 * LONG_NS;
+    loop->rehearsal_ns += ((took_ns < most_ns ? took_ns : most_ns) - loop->rehearsal_ns) / 8;
     return true;
 }
 
-/* Returns false if the port has been hung up. */
+/* Returns whether the port has bytes, or has been hung up. */
 static bool await_bytes(int port, int64_t most_ns) {
     struct pollfd asked = {.fd = port, .events = POLLIN};
 #ifdef __linux__
@@ -132,41 +131,45 @@ static bool await_bytes(int port, int64_t most_ns) {
 #else
     poll(&asked, 1, (int)(most_ns / 1000000));
 #endif
-    return (asked.revents & POLLIN) || !(asked.revents & (POLLHUP | POLLERR | POLLNVAL));
+    return asked.revents;
 }
 
-/* Spends the time until the next read. Without `spin`, the read itself does the waiting. */
-static phn_loop_status prepare(phn_loop *loop, const phn_clock *clock, int port, bool *hung_up) {
+/* Sleeps until just before the frame is due, and rehearses it; or returns `ready` for a read
+ * sooner. From then on, the read either waits or is repeated. False if the graph fails. */
+static bool prepare(phn_loop *loop, const phn_clock *clock, int port, bool *ready) {
     const phn_counters *counters = counters_of(loop);
-    const uint64_t frame_end = counters->samples + phn_kernel_wanted(loop->decoder->kernel);
-    const int64_t left_ns = due_ns(clock, frame_end) - now_ns();
-    const int64_t lead_ns = loop->spin ? WAKING_NS + 2 * loop->rehearsal_ns : NEAR_NS;
-    const bool expected = clock->running && !clock->in_doubt && left_ns > -PATIENCE_NS;
-    if (!expected || left_ns > lead_ns) {
-        const int64_t sleep_ns = expected ? left_ns - lead_ns : loop->idle_ns;
-        *hung_up = loop->spin && !await_bytes(port, sleep_ns);
-    } else if (loop->rehearsed_frames <= counters->frames) {
-        /* A rehearsal that would still be running when the frame comes is worse than none. */
-        if (left_ns > loop->rehearsal_ns) return rehearse(loop) ? PHN_LOOP_IDLE : PHN_LOOP_FAILED;
-        loop->rehearsed_frames = counters->frames + 1;
-        loop->rehearsal_ns -= loop->rehearsal_ns / 64; /* so that it is tried again in time */
+    const int64_t frame_ns =
+        due_ns(clock, counters->samples + phn_kernel_wanted(loop->decoder->kernel));
+    const int64_t left_ns = frame_ns - now_ns();
+    if (!clock->running || clock->in_doubt || left_ns < -PATIENCE_NS) {
+        *ready = loop->spin && await_bytes(port, loop->idle_ns);
+        return true;
     }
-    return PHN_LOOP_IDLE;
+    if (loop->prepared_frames > counters->frames) return true;
+    const int64_t sleep_ns = left_ns - WAKING_NS - loop->rehearsal_ns;
+    if (sleep_ns > 0 && (*ready = await_bytes(port, sleep_ns))) return true;
+    loop->prepared_frames = counters->frames + 1;
+    /* A rehearsal that would still be running when the frame comes is worse than none. */
+    if (loop->rehearsal_ns < LONG_NS && now_ns() + loop->rehearsal_ns < frame_ns)
+        return rehearse(loop);
+    loop->rehearsal_ns -= loop->rehearsal_ns / 256; /* so that it is tried again in time */
+    return true;
 }
 
 phn_loop_status phn_loop_follow(phn_loop *loop, phn_link *link, int port) {
     phn_loop_status status = phn_loop_receive(loop, link, 0, loop->read_ns);
     int64_t heard_ns = now_ns();
     while (status == PHN_LOOP_IDLE) {
-        bool hung_up = false;
+        bool ready = false;
         if (__atomic_load_n(&loop->stopping, __ATOMIC_RELAXED)) return PHN_LOOP_DONE;
-        if ((status = prepare(loop, link->clock, port, &hung_up)) != PHN_LOOP_IDLE) break;
+        if (!prepare(loop, link->clock, port, &ready)) return PHN_LOOP_FAILED;
         const ssize_t length = read(port, link->inbox, sizeof link->inbox);
         if (length < 0 && errno != EINTR) return PHN_LOOP_BROKEN;
         const uint64_t before = link->clock->samples;
         status = phn_loop_receive(loop, link, length > 0 ? (size_t)length : 0, now_ns());
         if (link->clock->samples != before) heard_ns = loop->read_ns;
-        if (hung_up || (!length && !loop->spin) || loop->read_ns - heard_ns >= loop->idle_ns) break;
+        const bool maybe_unplugged = !length && (ready || !loop->spin);
+        if (maybe_unplugged || loop->read_ns - heard_ns >= loop->idle_ns) break;
     }
     return status;
 }

@@ -37,11 +37,11 @@ typedef struct {
     int64_t idle_ns;
     int bell; /* gets a byte when a report should not wait; non-blocking, or -1 */
     bool ring_every_frame;
-    bool spin; /* just before each frame is due, rather than sleep */
+    bool spin; /* from a frame's rehearsal until it comes, rather than sleep again */
 
     int64_t read_ns; /* of the newest bytes */
     int64_t rehearsal_ns;
-    uint64_t rehearsed_frames;
+    uint64_t prepared_frames;
     bool stopping;
 } phn_loop;
 

@@ -33,7 +33,7 @@ class SourceSettings:
     reconnect_s: float = 30.0
     """How long to keep trying after a source has stalled or gone."""
     busy_poll: bool = False
-    """Spin on a serial port instead of sleeping until bytes arrive."""
+    """Spin on a serial port instead of sleeping. A loop does so only when a frame is due."""
 
     def __post_init__(self) -> None:
         if not 50 <= self.max_lag_ms <= 60_000:

@@ -20,8 +20,6 @@ SLOTS = {
     "DisableTelemetryEvents": 6,
     "CreateSessionFromArray": 8,
     "CreateSessionOptions": 10,
-    "DisableMemPattern": 17,
-    "DisableCpuMemArena": 19,
     "SetSessionLogSeverityLevel": 22,
     "SetIntraOpNumThreads": 24,
     "SetInterOpNumThreads": 25,

@@ -75,7 +75,8 @@ def test_c_writes_pythons_lines_and_a_rehearsal_leaves_the_state_alone(
     stateful, (reader, writer) = with_graph(model, remembering), os.pipe()
     with JsonLines(writer, LABELS, frames=True, speech=True) as lines:
         lines._compose = None  # so every line is from C
-        run_on(simulated_board("native", recording), stateful, [lines], 0.8, busy_poll)
+        loop, _ = run_on(simulated_board("native", recording), stateful, [lines], 0.8, busy_poll)
+    assert loop._engine.handle.rehearsal_ns > 0
     os.close(writer)
 
     path = tmp_path / "expected"

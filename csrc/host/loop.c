@@ -157,7 +157,8 @@ static bool prepare(phn_loop *loop, const phn_clock *clock, int port, bool *read
 }
 
 phn_loop_status phn_loop_follow(phn_loop *loop, phn_link *link, int port) {
-    phn_loop_status status = phn_loop_receive(loop, link, 0, loop->read_ns);
+    /* A driver may have left samples in the parser. */
+    phn_loop_status status = phn_loop_receive(loop, link, 0, now_ns());
     int64_t heard_ns = now_ns();
     while (status == PHN_LOOP_IDLE) {
         bool ready = false;

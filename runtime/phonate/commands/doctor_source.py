@@ -51,6 +51,8 @@ def check_source(spec: str) -> Iterator[Finding]:
         return
     layout, lost = source.layout, source.health.lost_samples
     heard = f"{len(layout.channels)} channels at {float(layout.rate_hz):g} Hz"
+    if columns := [s["column"] for s in map(settings_of, layout.channels) if "column" in s]:
+        heard += f" from columns={'/'.join(columns)}"
     heard += f", {lost} samples lost in {session.time_s:.0f} s"
     cure = ". Bring the dongle nearer, or try another cable or USB port." if lost else ""
     yield Finding(

@@ -84,7 +84,10 @@ def test_delivery_is_judged_by_its_usual_pause(pauses_ms, rate_hz, words):
 
 
 def test_a_lumpy_link_and_a_wrong_rate_are_both_found(simulated_board, make_recording):
-    port = simulated_board("lines", make_recording("cyton"), faults=["burst:100"]).port
+    port = simulated_board(
+        "lines,clock=counter", make_recording("cyton"), faults=["burst:100"]
+    ).port
     findings = {f.check: f for f in doctor_source.check_source(f"lines:{port},rate=200")}
+    assert "columns=2/3/4/5/6/7/8/9," in findings["source"].detail
     assert "the rate is given as 200 Hz" in findings["source"].detail
     assert findings["source"].status == findings["delivery"].status == "warning"

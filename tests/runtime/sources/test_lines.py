@@ -1,6 +1,7 @@
 """Boards that print numbers. The text is written here, mostly as sketches print it."""
 
 import bisect
+import json
 from fractions import Fraction
 
 import numpy as np
@@ -250,3 +251,14 @@ def test_record_keeps_what_a_board_printed(cli, simulated_board, tmp_path):
     cli("record", f"lines:{port},rate=250", "-o", tmp_path / "out.bdf", "--duration", 1.5)
     kept = read_edf(tmp_path / "out.bdf")
     assert (kept.counts[:] * kept.layout.scales == COUNTS[:375]).all()
+
+
+def test_run_needs_only_the_port(cli, make_recording, make_model, simulated_board, tmp_path):
+    recording, stats = make_recording("cyton"), tmp_path / "stats.json"
+    layout = connect(VirtualPort(Device(make_firmware("lines,clock=millis", recording)))).layout
+    port = simulated_board("lines,clock=millis", recording).port
+    options = "--duration", 2, "--max-lag", 60_000, "--stats", stats
+    done = cli("run", make_model(layout), f"lines:{port}", *options)
+    (event,) = map(json.loads, done.stdout.splitlines())
+    assert event["label"] == "loud" and 1 < event["time"] < 1.3
+    assert json.loads(stats.read_text())["lost_samples"] == 0

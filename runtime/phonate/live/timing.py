@@ -1,8 +1,10 @@
 """How long frames take, kept in constant memory however long the run."""
 
+from array import array
 from collections.abc import Iterator
-from itertools import accumulate
 from math import ceil, exp, log
+
+import numpy as np
 
 from phonate.signals import FRAMES_PER_SECOND
 
@@ -15,7 +17,7 @@ QUANTILES = {"p50": 0.5, "p99": 0.99, "p999": 0.999}
 
 class Histogram:
     def __init__(self) -> None:
-        self._counts = [0] * BINS
+        self._counts = array("q", [0]) * BINS
         self.max_ns = 0
 
     def __len__(self) -> int:
@@ -30,18 +32,16 @@ class Histogram:
         """The upper edge and the count of each bin that is not empty."""
         for index, count in enumerate(self._counts):
             if count:
-                yield min(exp((index + 1) / BINS_PER_E), self.max_ns) / 1000, count
+                yield self._edge_us(index), count
+
+    def _edge_us(self, index: int) -> float:
+        return min(exp((index + 1) / BINS_PER_E), self.max_ns) / 1000
 
     def summary_us(self) -> dict[str, float]:
         """Percentiles, rounded up rather than interpolated; all 0 if nothing was timed."""
-        edges, counts = zip(*self.bins_us(), (0.0, 0), strict=True)
-        totals = list(accumulate(counts))
+        totals = np.frombuffer(self._counts, np.int64).cumsum()
         summary = {
-            name: next(
-                edge
-                for edge, total in zip(edges, totals, strict=True)
-                if total >= ceil(quantile * totals[-1])
-            )
+            name: self._edge_us(int(totals.searchsorted(ceil(quantile * totals[-1]))))
             for name, quantile in QUANTILES.items()
         }
         return {name: round(us, 1) for name, us in (summary | {"max": self.max_ns / 1000}).items()}

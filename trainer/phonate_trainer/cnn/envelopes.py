@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import normalize, pad
@@ -80,17 +81,18 @@ class Envelopes(nn.Module):
         return self.norm(torch.log(levels + LOG_FLOOR)).view(*batch, -1)
 
     def export(self, graph: Graph, features: str) -> str:
-        # The smoothing weights are positive, so they may come before the rectifier.
-        weighted = graph.op("Mul", self._export_filters(graph, features), array(self.smoothing))
-        levels = graph.op("Add", graph.op("ReduceL1", weighted, axes=[2], keepdims=0), LOG_FLOOR)
+        branches, taps = self.smoothing.shape
+        passed = graph.op("Reshape", self._export_filters(graph, features), [branches, taps])
+        weighted = graph.op("Mul", graph.op("Abs", passed), array(self.smoothing))
+        levels = graph.op("Gemm", np.ones((1, taps)), weighted, [LOG_FLOOR], transB=1)
         return export_layer(graph, graph.op("Log", levels), self.norm)
 
     def _export_filters(self, graph: Graph, features: str) -> str:
         (branches, channels), offset = self.spatial.shape, array(self.offset)
         if channels <= FEW_CHANNELS:
-            both = (self.band_pass[:, :, None] * self.spatial[:, None]).reshape(branches, 1, -1)
-            flat = graph.op("Reshape", features, [1, 1, -1])
-            return graph.op("Conv", flat, array(both), offset, strides=[channels])
+            both = self.band_pass[:, None, :, None] * self.spatial[:, None, None]
+            image = graph.op("Reshape", features, [1, 1, -1, channels])
+            return graph.op("Conv", image, array(both), offset)
         window = graph.op("Reshape", features, [-1, channels])
         mixed = graph.op("Gemm", array(self.spatial), window, transB=1)
         mixed = graph.op("Reshape", mixed, [1, branches, -1])

@@ -5,6 +5,8 @@ from torch import Tensor, nn
 
 from phonate_trainer.models.graph import Graph
 
+MOST_SELECTING_WEIGHTS = 8192
+
 
 def array(tensor: Tensor | None) -> np.ndarray:
     assert tensor is not None
@@ -22,9 +24,15 @@ def lagged(sequence: Tensor, steps: int, hop: int) -> Tensor:
 
 def export_lagged(graph: Graph, value: str, width: int, steps: int, hop: int) -> str:
     """One frame of `lagged`: [1, width] becomes [1, width, steps]."""
-    value = graph.history(value, width, (steps - 1) * hop + 1)
-    places = np.add.outer(np.arange(width), np.arange(steps) * hop * width)
-    return graph.op("Gather", value, places, axis=1)
+    span = (steps - 1) * hop + 1
+    past = graph.history(value, width, span)
+    if span * steps > MOST_SELECTING_WEIGHTS:
+        places = np.add.outer(np.arange(width), np.arange(steps) * hop * width)
+        return graph.op("Gather", past, places, axis=1)
+    rows = graph.op("Reshape", past, [span, width])
+    # Gather copies one number at a time, and Gemm's code is in the cache already.
+    chosen = graph.op("Gemm", rows, np.eye(span)[:, ::hop], transA=1)
+    return graph.op("Reshape", chosen, [1, width, steps])
 
 
 def export_layer(graph: Graph, value: str, layer: nn.Module) -> str:

@@ -144,7 +144,7 @@ def test_micromed_with_a_pause_a_note_and_a_trigger(read, tmp_path):
     )
 
 
-def xdf_stream(number, name, kind, rate, values, start_s, channels=""):
+def xdf_stream(number, name, kind, rate, values, start_s, channels="", times_s=None):
     def chunk(tag, body):
         return struct.pack("<BIHI", 4, len(body) + 6, tag, number) + body
 
@@ -154,7 +154,8 @@ def xdf_stream(number, name, kind, rate, values, start_s, channels=""):
         f"<desc><channels>{channels}</channels></desc></info>"
     )
     rows = (
-        struct.pack("<Bd", 8, start_s + i / (rate or 1)) + row.tobytes()
+        struct.pack("<Bd", 8, start_s + (i / (rate or 1) if times_s is None else times_s[i]))
+        + row.tobytes()
         for i, row in enumerate(values.astype("<f4"))
     )
     samples = struct.pack("<BI", 4, len(values)) + b"".join(rows)
@@ -186,3 +187,88 @@ def test_xdf_streams_are_chosen_and_brought_to_one_clock(read, tmp_path):
     np.testing.assert_allclose(physical(recording), VALUES[:, [0, 2]], atol=1e-3)
     assert [(round(a.onset_s, 6), a.label) for a in recording.annotations] == [(1.5, "3")]
     assert recording.tracks["Audio"].read().argmax() == 6000
+
+
+@pytest.mark.parametrize("lost", [0, 12, 100, 400, 5000])
+@pytest.mark.parametrize(("jitter_s", "chunk"), [(0, 1), (0.001, 1), (0.006, 10)])
+def test_xdf_dropouts_are_gaps_and_move_no_marker(read, tmp_path, lost, jitter_s, chunk):
+    random, ticks = np.random.default_rng(0), np.r_[0:5000, 5000 + lost : 10000 + lost]
+    late_s = random.uniform(-jitter_s, jitter_s, len(ticks))[np.arange(len(ticks)) // chunk]
+    times_s, cues = ticks / 250.4 + late_s, ticks[[100, 4990, 5010, 9900]]
+    streams = [
+        xdf_stream(1, "emg", "EMG", 250, random.normal(0, 20, (len(ticks), 2)), 100, "", times_s),
+        xdf_stream(2, "cues", "Markers", 0, np.ones((4, 1)), 100, "", cues / 250.4),
+    ]
+    (tmp_path / "a.xdf").write_bytes(b"XDF:" + b"".join(streams))
+    recording = read(tmp_path / "a.xdf")
+    gaps = [number for gap in recording.gaps for number in (gap.start, gap.samples)]
+    assert gaps == pytest.approx([5000, lost] if lost else [], abs=bool(jitter_s))
+    assert [a.onset_s for a in recording.annotations] == pytest.approx(cues / 250, abs=0.006)
+
+
+@pytest.mark.parametrize(("unit", "size_uv"), [("0", 1e6), ("-6", 1), ("furlongs", 1)])
+def test_xdf_units_and_markers_on_another_clock(read, tmp_path, capsys, unit, size_uv):
+    channels = "".join(f"<channel><label>{n}</label><unit>{unit}</unit></channel>" for n in "ABC")
+    streams = [
+        xdf_stream(1, "emg", "EMG", 512, VALUES / size_uv, 100, channels),
+        xdf_stream(2, "cues", "Markers", 0, np.ones((3, 1)), 0, "", [5, 101, 900]),
+    ]
+    (tmp_path / "a.xdf").write_bytes(b"XDF:" + b"".join(streams))
+    np.testing.assert_allclose(physical(read(tmp_path / "a.xdf")), VALUES, atol=1e-3)
+    said = capsys.readouterr().err
+    assert "2 of 3 markers" in said and ("unknown unit" in said) == (unit == "furlongs")
+    with pytest.raises(RecordingError, match="Choose from: cues"):
+        read(tmp_path / "a.xdf", label_column="nonsense")
+
+
+def test_nwb_invalid_times_are_gaps_and_a_missing_column_is_refused(read, tmp_path):
+    import pynwb
+
+    nwb = pynwb.NWBFile("words", "1", datetime(2020, 1, 1, tzinfo=UTC))
+    nwb.add_acquisition(
+        pynwb.TimeSeries(name="emg", data=VALUES, unit="uV", rate=1000.0, starting_time=10.0)
+    )
+    nwb.add_invalid_time_interval(start_time=10.5, stop_time=10.7)
+    nwb.add_trial_column("said", "")
+    nwb.add_trial(start_time=11.0, stop_time=11.5, said="ba")
+    with pynwb.NWBHDF5IO(tmp_path / "a.nwb", "w") as file:
+        file.write(nwb)
+    recording = read(tmp_path / "a.nwb", label_column="said")
+    assert (recording.gaps, recording.annotations) == (
+        (Gap(500, 200),),
+        (Annotation(1, 0.5, "ba"),),
+    )
+    with pytest.raises(RecordingError, match="Choose from: said"):
+        read(tmp_path / "a.nwb", label_column="word")
+
+
+@pytest.mark.parametrize("ending", ["edf", "bdf", "fif"])
+def test_codes_and_counters_that_a_file_calls_voltages(read, write, tmp_path, ending):
+    import edfio
+
+    rows, names = np.arange(2048), ["A", "B", "C", "D", "E"]
+    columns = np.c_[VALUES, rows // 256 % 2 * 3, rows % 256].T.astype(float)
+    path, started = tmp_path / f"a_raw.{ending}", datetime(2024, 5, 1, 10, tzinfo=UTC)
+    if ending == "fif":
+        raw = mne.io.RawArray(columns * 1e-6, mne.create_info(names, 256, "emg"), verbose="error")
+        raw.set_meas_date(started).save(path, verbose="error")
+    else:
+        file, signal = (
+            (edfio.Edf, edfio.EdfSignal) if ending == "edf" else (edfio.Bdf, edfio.BdfSignal)
+        )
+        signals = [
+            signal(c, 256, label=n, physical_dimension="uV")
+            for n, c in zip(names, columns, strict=True)
+        ]
+        file(signals, starttime=started.time()).write(path)
+    assert read(path).left_out == {"D": "holds codes", "E": "a counter"}
+    assert read(path, signals=("D",), ignore=("A",)).layout.names == ("B", "C", "D")
+    labels = read(path, label_column="D").annotations
+    assert [(a.onset_s, a.label) for a in labels if a.label != "0"] == [
+        (s, "3") for s in (1, 3, 5, 7)
+    ]
+    log = write("cues.csv", "time,label\n10:00:02.500,yes\n")
+    assert read(path, events=(log,)).annotations == (Annotation(2.5, 0, "yes"),)
+    for options in {"label_column": "word"}, {"stream": "A"}, {"encoding": "cp1252"}:
+        with pytest.raises(RecordingError, match=r"no column 'word'|does not apply"):
+            read(path, **options)

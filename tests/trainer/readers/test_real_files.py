@@ -86,10 +86,11 @@ def test_amplitudes_survive_quantising_even_in_tesla_per_metre(read, sample, nam
 def test_xdf_keeps_its_pause_and_its_markers_stay_with_their_samples(read, sample, capsys):
     recording = read(sample("clock_resets.xdf"))
     assert "--rate 92.9" in capsys.readouterr().err
-    markers, eeg = pyxdf.load_xdf(sample("clock_resets.xdf"))[0]
-    last = np.abs(eeg["time_stamps"] - markers["time_stamps"][-1]).argmin()
-    at = round(recording.annotations[-1].onset_s * 100)
-    np.testing.assert_allclose(physical(recording)[at], eeg["time_series"][last], atol=1e-6)
+    markers, eeg = pyxdf.load_xdf(sample("clock_resets.xdf"), dejitter_timestamps=False)[0]
+    rows = np.interp(markers["time_stamps"], eeg["time_stamps"], np.arange(len(eeg["time_stamps"])))
+    [gap] = recording.gaps
+    expected_s = (rows + gap.samples * (rows > gap.start)) / 100
+    assert [a.onset_s for a in recording.annotations] == pytest.approx(expected_s, abs=0.02)
 
 
 def test_the_three_gui_layouts_agree(read, sample):

@@ -11,12 +11,13 @@ MOST_TRIALS = 600
 LEAST_TRIALS = 8
 SHORTEST_S, LONGEST_S = 0.3, 2.0
 PULSE_S = 0.02
+MAD_OF_NORMAL = 0.6745
 TOLD_SHARE = 0.97
-STILL_SHARE = 0.9
+PULSE_SWINGS = 4
 
 
 def giveaways(recordings: Sequence[Recording]) -> list[str]:
-    """A warning for each channel whose level alone, or whose steps, name the trials' labels.
+    """A warning for each channel whose level alone, or whose pulses, name the trials' labels.
 
     Muscles and brains differ between words in how much they swing. A copy of the label, or a
     trigger that leaks into a channel, differs in where it stands.
@@ -28,13 +29,13 @@ def giveaways(recordings: Sequence[Recording]) -> list[str]:
     if len(measured) < LEAST_TRIALS:
         return []
     labels = np.unique([label for label, _ in measured], return_inverse=True)[1]
-    level, swing, pulse, still = np.stack([each for _, each in measured], axis=1)
+    level, swing, pulse = np.stack([each for _, each in measured], axis=1)
     warnings = []
     for i, name in enumerate(recordings[0].layout.names):
         if _tells(level[:, i], labels, float(np.median(swing[:, i]))):
             how = "its level alone tells trials of one label from the rest"
-        elif np.median(still[:, i]) > STILL_SHARE and _tells(pulse[:, i], labels, 0.0):
-            how = "it stands still but for a step at each cue, whose size tells the label"
+        elif _tells(pulse[:, i], labels, PULSE_SWINGS * float(swing[:, i].max())):
+            how = "it has a pulse at each cue, whose size tells the label"
         else:
             continue
         warnings.append(
@@ -46,7 +47,7 @@ def giveaways(recordings: Sequence[Recording]) -> list[str]:
 
 
 def _measure(recording: Recording, cue: Annotation) -> NDArray[np.float64] | None:
-    """For each channel: its level, its swing, the step at the cue, and how often it holds."""
+    """For each channel: its level, its swing, and the pulse at the cue."""
     rate_hz = float(recording.layout.rate_hz)
     start, early = round(cue.onset_s * rate_hz), round(PULSE_S * rate_hz) + 1
     length = round(min(max(cue.duration_s, SHORTEST_S), LONGEST_S) * rate_hz)
@@ -56,14 +57,14 @@ def _measure(recording: Recording, cue: Annotation) -> NDArray[np.float64] | Non
     values = counts * recording.layout.scales
     level = np.median(values, axis=0)
     pulse = values[:early].max(axis=0) + values[:early].min(axis=0) - 2 * level
-    return np.array([level, values.std(axis=0), pulse, (np.diff(counts, axis=0) == 0).mean(axis=0)])
+    return np.array([level, np.median(np.abs(values - level), axis=0) / MAD_OF_NORMAL, pulse])
 
 
 def _tells(values: NDArray[np.float64], labels: NDArray[np.intp], swing: float) -> bool:
     """Whether some label's trials stand in a tight group, far from nearly all the others."""
     for label in np.flatnonzero(np.bincount(labels) >= LEAST_TRIALS // 2):
-        own, others = values[labels == label], values[labels != label]
-        if len(others) < LEAST_TRIALS // 2:
+        own = values[labels == label]
+        if len(values) - len(own) < LEAST_TRIALS // 2:
             continue
         distance = np.abs(values - np.median(own))
         spread = np.quantile(distance[labels == label], 0.9)

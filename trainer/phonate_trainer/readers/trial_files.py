@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from phonate.console import note
+from phonate.console import note, warn
 from phonate.errors import RecordingError
 from phonate.recordings.recording import Annotation, Recording
 from phonate_trainer.readers.cut import LONGEST_TRIAL_S, join, split
@@ -33,43 +33,47 @@ class File:
         return short and len(words) < 2 and not (self.trials or recording.tracks or recording.cut)
 
     def labelled(self, label: str) -> "File":
-        rate_hz = self.recording.layout.rate_hz
+        rate_hz, spans = self.recording.layout.rate_hz, self.trials
+        spans = spans or (slice(0, len(self.recording.counts)),)
         labels = [
-            Annotation(
-                float(span.start / rate_hz), float((span.stop - span.start) / rate_hz), label
-            )
-            for span in self.trials or [slice(0, len(self.recording.counts))]
+            Annotation(float(s.start / rate_hz), float((s.stop - s.start) / rate_hz), label)
+            for s in spans
         ]
-        marks = [label for label in self.recording.annotations if not label.is_cue]
-        return replace(self, recording=replace(self.recording, annotations=(*labels, *marks)))
+        marks = [mark for mark in self.recording.annotations if not mark.is_cue]
+        return File(self.path, replace(self.recording, annotations=(*labels, *marks)), spans)
 
 
 def with_names_as_labels(files: list[File], source: str | None) -> list[File]:
     """Label the trials that have no label of their own; or all the files, if `source` says how."""
-    bare = [
-        i for i, f in enumerate(files) if source or ((f.trials or f.is_one_trial) and not f.cues)
-    ]
-    arrays = any(files[i].trials for i in bare)
-    if not (source or arrays or len(bare) >= FEWEST_FILES):
+    bare = [f for f in files if source or not (f.cues or f.recording.tracks)]
+    trials = [f for f in bare if source or f.trials or f.is_one_trial]
+    stacks = [f for f in trials if f.trials]
+    if not (source or stacks or len(trials) >= FEWEST_FILES):
+        if len(bare) == len(files) > 1:
+            note(f"These files have no labels. If each is one trial, {PATTERNS}")
         return files
-    paths = [files[i].path for i in bare]
     # A file of many trials stands for as many names.
-    labels = labels_of(paths * (2 if arrays else 1), source)
+    paths = [f.path for f in trials]
+    labels = labels_of(paths * (2 if stacks else 1), source)
+    if labels is None and stacks:
+        raise RecordingError(
+            f"{paths[0]} holds trials, but no labels. Name their array with --label-column, or "
+            "give --events a file with a label for each trial, or give a file for each label."
+        )
     if labels is None:
-        if arrays:
-            raise RecordingError(
-                f"{paths[0]} holds trials, but no labels. Name their array with --label-column, or "
-                "give --events a file with a label for each trial, or give a file for each label."
-            )
-        if len(bare) == len(files):
-            note(f"These short files have no labels, and their names show none. {PATTERNS}")
+        warn(f"No labels are found for {len(paths)} short files. To use their paths, {PATTERNS}")
         return files
-    counts = Counter(labels[: len(bare)]).most_common()
+    found = dict(zip(paths, labels, strict=False))
+    counts = Counter(found.values()).most_common()
     listed = ", ".join(f"{label} ({n})" for label, n in counts[:12]) + ", ..." * (len(counts) > 12)
-    replaced = ", not their own labels" * any(files[i].cues for i in bare)
+    replaced = ", not their own labels" * any(f.cues for f in trials)
     note(f"Labels from the files' paths{replaced}: {listed}. --label-from chooses others.")
-    found = dict(zip(bare, labels, strict=False))
-    return [file.labelled(found[i]) if i in found else file for i, file in enumerate(files)]
+    if long := [f.path.name for f in bare if f.path not in found]:
+        warn(
+            f"Over {LONGEST_TRIAL_S} s long, and so taken for no trials: {', '.join(long[:4])}"
+            f"{', ...' * (len(long) > 4)}. If they are trials, give --label-from."
+        )
+    return [f.labelled(found[f.path]) if f.path in found else f for f in files]
 
 
 def joined(files: Sequence[File]) -> list[Recording]:
@@ -100,7 +104,7 @@ def _sessions(files: list[File]) -> dict[Path, Path]:
         homes = {f.path: [f.path.absolute(), *f.path.absolute().parents, top][level] for f in files}
         labels: dict[Path, set[str]] = {}
         for file in files:
-            words = {cue.label for cue in file.cues if file.trials or cue.label.lower() != "rest"}
+            words = {cue.label for cue in file.cues if cue.label.lower() != "rest"}
             labels.setdefault(homes[file.path], set()).update(words)
         if all(len(each) > 1 for each in labels.values()):
             return homes

@@ -15,7 +15,7 @@ NO_LABEL = re.compile(
     re.IGNORECASE,
 )
 NUMBERED = re.compile(r"(?<![a-z])(?:class|label|gesture|word|command)[-_ ]?(\d+)", re.IGNORECASE)
-PATTERNS = "Say where the label is: --label-from name, folder, or a pattern such as '*_{label}_*'."
+PATTERNS = "say where the label is: --label-from name, folder, or a pattern such as '*_{label}_*'."
 
 
 def labels_of(paths: Sequence[Path], source: str | None) -> list[str] | None:
@@ -35,7 +35,7 @@ def labels_of(paths: Sequence[Path], source: str | None) -> list[str] | None:
     if len(pairs) > len(set(folders)):
         raise RecordingError(
             f"Both the names ({_some(by_name or [])}) and the folders ({_some(folders)}) of these "
-            f"trials may be their labels. {PATTERNS}"
+            f"trials may be their labels, so {PATTERNS}"
         )
     return folders
 

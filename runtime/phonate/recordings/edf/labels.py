@@ -97,7 +97,7 @@ def _is_biosemi(signal: Signal, first: NDArray) -> bool:
     if signal.digital[1] < 2**16 or signal.gain < 0:
         return False
     values = _physical(signal, first)
-    unscaled = bool(np.all(np.abs(values - first) < 1))
+    unscaled = abs(signal.gain - 1) < 1e-5 and bool(np.all(np.abs(values - first) < 2))
     if signal.label.casefold() != "status":
         return unscaled and bool(np.all(first >> 16))
     whole = np.all((np.abs(values - np.rint(values)) < 0.05) & (np.abs(values) < 2**16))

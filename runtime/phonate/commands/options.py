@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import click
 
-from phonate.outputs.web.access import LOOPBACK, USUAL_PORT
+from phonate.outputs.web import LOOPBACK, USUAL_PORT
 
 
 class Seconds(click.FloatRange):

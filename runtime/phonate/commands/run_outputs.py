@@ -1,4 +1,4 @@
-"""From the options of `phonate run` to its outputs."""
+"""From the options of `phonate run` to its outputs, which load only if wanted, to spare memory."""
 
 import sys
 from contextlib import ExitStack
@@ -12,9 +12,6 @@ from phonate.extras import require
 from phonate.outputs import Output
 from phonate.outputs.json_lines import JsonLines
 from phonate.outputs.relay import Relay
-from phonate.outputs.say import Say, find_espeak
-from phonate.outputs.web.decoding import PageOutput
-from phonate.outputs.web.page import Page
 from phonate.sources import Source
 from phonate.sources.simulated import SimulatedPerson
 
@@ -36,6 +33,8 @@ class Wanted:
             if asked:
                 require(extra)
         if self.say or self.voice:
+            from phonate.outputs.say import find_espeak
+
             find_espeak(self.voice)
 
 
@@ -45,8 +44,11 @@ def open_outputs(
     """Also gives the source a way to warn that cannot block."""
     meant = source.meant if isinstance(source, SimulatedPerson) else None
     outputs: list[Output] = []
-    page = stack.enter_context(Page(*wanted.web)) if wanted.web else None
-    if page:
+    page = None
+    if wanted.web:
+        from phonate.outputs.web.page import Page
+
+        page = stack.enter_context(Page(*wanted.web))
         page.attach(source, "run")  # first, so that its address stands above the terminal's view
 
     source.warn = partial(stack.enter_context(Relay()).submit, warn)
@@ -69,6 +71,8 @@ def open_outputs(
         outputs.append(stack.enter_context(lines))
 
     if page:
+        from phonate.outputs.web.decoding import PageOutput
+
         page.share_warnings(source)
         outputs.append(PageOutput(page, decoder.model.algorithmic_delay_ms, meant))
     if wanted.lsl_out:
@@ -80,5 +84,7 @@ def open_outputs(
 
         outputs.append(stack.enter_context(Osc(*wanted.osc, source.warn)))
     if wanted.say or wanted.voice:
+        from phonate.outputs.say import Say
+
         outputs.append(stack.enter_context(Say(wanted.voice, source.live, source.warn)))
     return outputs

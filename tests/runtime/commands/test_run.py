@@ -164,6 +164,7 @@ phonate.cli.main()
     words = done.stdout.split()
     assert "phonate.stages.network" in words
     assert not {"scipy", "sklearn", "mne", "torch", "phonate_sim", "phonate_trainer"} & set(words)
+    assert not {"hashlib", "multiprocessing", "aiohttp"} & set(words)
     assert int(words[words.index("VmHWM:") + 1]) * 1024 < 90e6
 
 

@@ -10,11 +10,8 @@ from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
 from phonate.errors import PhonateError
+from phonate.outputs.web import LOOPBACK, PREFERRED_PORT, USUAL_PORT
 
-LOOPBACK = "127.0.0.1"
-USUAL_PORT = -1
-"""Stands for the next, or for any port if that one is taken."""
-PREFERRED_PORT = 8765
 TOKEN_LETTERS = "abcdefghjkmnpqrstuvwxyz23456789"
 """None can be mistaken for another, as the address may have to be typed on a phone."""
 SIOCGIFADDR = 0x8915

@@ -14,7 +14,8 @@ import numpy as np
 from phonate.console import note, warn
 from phonate.extras import require
 from phonate.outputs.relay import Relay
-from phonate.outputs.web.access import LOOPBACK, USUAL_PORT, Access, is_loopback, listen
+from phonate.outputs.web import LOOPBACK, USUAL_PORT
+from phonate.outputs.web.access import Access, is_loopback, listen
 from phonate.signals import Counts
 from phonate.sources import Source
 

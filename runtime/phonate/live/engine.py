@@ -23,7 +23,8 @@ class Engine:
     ) -> None:
         """`on_backlog` is told the first sample and the end of each run that came too late."""
         self._decoder, self._source, self._on_backlog = decoder, source, on_backlog
-        self._counters = decoder.kernel.counters
+        if decoder.kernel.columns != len(source.layout.channels):
+            raise ValueError("decoder does not fit source; call decoder.attach(source.layout)")
         self._late_from: int | None = None
         self.handle = ffi.new("phn_loop *", {"decoder": decoder.handle, "idle_ns": IDLE_NS})
         self.handle.bell = -1
@@ -59,6 +60,10 @@ class Engine:
     @property
     def catching_up(self) -> bool:
         return self._late_from is not None
+
+    @property
+    def _counters(self) -> Any:
+        return self._decoder.kernel.counters
 
     @property
     def _wanted(self) -> int:

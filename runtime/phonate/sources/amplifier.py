@@ -150,8 +150,8 @@ class Amplifier(Source):
                 if self._watchdog.stalled(timeline.arrived):
                     return
                 yield None
-            elif receiver is not receive:
-                yield None  # it may have frames to hand over
+            elif receiver is not receive:  # one that decodes has frames to hand over
+                yield None
 
     def poll(self) -> None:
         """The parser's tallies are only read here, as another thread may be adding to them."""

@@ -4,7 +4,7 @@ NATIVE := setup.py $(wildcard csrc/*.py csrc/*/*.[ch])
 
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench targets clean
 .DELETE_ON_ERROR:
 
 demo: .venv/train.installed
@@ -21,6 +21,9 @@ lint: .venv/dev.installed
 
 bench: .venv/bench.installed
 	$(BIN)/pytest -q benches --benchmark-quiet --benchmark-columns=rounds
+
+targets: .venv/bench.installed
+	$(BIN)/pytest -q benches/test_targets.py --benchmark-quiet --benchmark-columns=rounds
 
 clean:
 	rm -rf .venv build dist runtime/phonate/*.so

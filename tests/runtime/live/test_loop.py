@@ -21,6 +21,7 @@ from phonate.recordings.edf import read_edf
 from phonate.recordings.growing_bdf import Recorder
 from phonate.sources import SourceSettings, open_source
 from phonate.sources.file import FileSource
+from phonate.stages import network
 from phonate_sim.board import Collector
 from phonate_trainer.models.graph import Graph
 
@@ -165,3 +166,23 @@ def test_a_graph_that_fails_midway_is_an_error_from_any_source(model, recording,
         Loop(Decoder(failing), FileSource(recording)).run()
     with pytest.raises(ModelError, match="graph fails"):
         Decoder(failing).push(recording.counts)
+
+
+@pytest.mark.parametrize("busy_poll", [False, True])
+def test_a_real_port_that_is_unplugged_comes_back_with_no_frame_missing(
+    model, recording, simulated_board, busy_poll
+):
+    board, output = simulated_board("native", recording, faults=["unplug@0.3+0.3"]), Collector()
+    loop, warnings = run_on(board, model, [output], 3, busy_poll)
+    assert [frame.index for frame in output.frames] == list(range(300))
+    assert "was unplugged" in warnings[0]
+    assert loop.stats()["lost_samples"] >= 200
+
+
+def test_the_python_binding_serves_the_loops_thread_too(
+    model, recording, simulated_board, monkeypatch
+):
+    expected, output = Decoder(model).push(recording.counts[:500]), Collector()
+    monkeypatch.setattr(network, "find_library", lambda: "its wheel has no shared library")
+    run_on(simulated_board("native", recording), model, [output], 0.5)
+    assert output.frames == expected

@@ -15,8 +15,8 @@ from phonate_sim.sessions.session import contrasts
 REACTION_S, REACTION_SPREAD = 0.38, 0.3
 """The median. This spread and the next two are those of a logarithm."""
 STRENGTH_SPREAD, LENGTH_SPREAD = 0.25, 0.13
-WORD_CONTRAST = GESTURE_SCATTER = 0.3
-"""A site varies as much between two sayings of a word as it does between words."""
+WORD_CONTRAST, GESTURE_SCATTER = 0.3, 0.22
+"""How much a site varies between words, and between two sayings of one."""
 CHAT_PAUSE_S = (2.0, 4.5)
 SWALLOW_PAUSE_S = (15.0, 45.0)
 

@@ -22,7 +22,7 @@ TRIAL_NAME = (
 CLOCK_NAME = (
     r".*time ?stamps?.*|((unix|lsl|elapsed|epoch|host|pc|system|device|board|local|date) ?)?"
     r"(time|elapsed)( ?(s|ms|us|ns|secs?|seconds|millis|micros|\d+(\.\d+)? ?hz))?"
-    r"|(t|ts)( (s|ms|us|ns))?|secs?|(milli|micro)?seconds|millis|micros|ms|clock|zeit|tiempo|temps"
+    r"|t( (s|ms|us|ns))?|secs?|(milli|micro)?seconds|millis|micros|clock|zeit|tiempo|temps"
 )
 COUNTER_NAME = (
     r"(sample|packet|package|frame|seq|sequence) ?(index|idx|num|number|count|counter|id|no|nr)?"
@@ -31,7 +31,7 @@ COUNTER_NAME = (
 MOTION_NAME = (
     r"(imu ?\d* ?)?((linear )?acc(el(erometer|eration)?)?|gyro?|gyroscope|magnetometer"
     r"|quat(ernion)?|orientation)( ?(channel|axis))? ?\d* ?[wxyz]? ?\d*( (g|mg|dps))?"
-    r"|[xyz] ?(dir|axis|acc(el(eration)?)?|gyro?)|([ag]|mag) ?[xyz]|roll|pitch|yaw|imu.*"
+    r"|[xyz] ?(dir|axis|acc(el(eration)?)?|gyro?)|(ac?|gy?|mag) ?[xyz]|roll|pitch|yaw|imu.*"
 )
 
 

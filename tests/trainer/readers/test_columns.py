@@ -55,6 +55,11 @@ def test_accelerometers(read, table, names, gravity):
     assert (recording.layout.names, tuple(recording.left_out)) == (("chin", "throat"), names)
 
 
+def test_a_finger_is_no_counter(read, table):
+    recording = read(table({"index": SIGNAL["chin"], "MS": SIGNAL["throat"], "ms": 4 * ROWS}))
+    assert (recording.layout.names, recording.layout.rate_hz) == (("index", "MS"), 250)
+
+
 def test_the_advice_for_a_column_that_was_left_out_works(read, table, capsys):
     path = table({**SIGNAL, "k": CODES}, header=False)
     read(path, rate_hz=250)
@@ -171,5 +176,8 @@ def test_any_column_of_a_gui_file_gives_labels(read, table, asked):
     above = "%OpenBCI Raw EXG Data\n%Number of channels = 2\n%Sample Rate = 250 Hz\n"
     path = table(columns, "a.txt", above=above)
     assert labels(read(path, label_column=asked)) == [(at, "1") for at in (1, 3, 5, 7)]
+    assert len(read(path, signals=(asked,)).layout.channels) == 3
+    by_hand = read(table({**columns, "label": WORDS}, "b.txt", above=above))
+    assert [a.label for a in by_hand.annotations] == [*WORDS[::250]]
     with pytest.raises(RecordingError, match=r"Choose from.*D17"):
         read(path, label_column="nonsense")

@@ -82,6 +82,13 @@ def test_any_counter_shows_the_gap(read, table, name):
     assert (recording.layout.names, recording.gaps) == (("chin",), (Gap(1200, 100),))
 
 
+@pytest.mark.parametrize("name", ["counter", "millis"])
+def test_one_garbled_stamp_is_no_gap(read, table, name):
+    values = np.arange(3000) % 256 if name == "counter" else 90_000 + 4 * np.arange(3000)
+    values[700] = 9
+    assert read(table({name: values, "chin": NOISE[:, 0]}), rate_hz=250).gaps == ()
+
+
 GANGLION = {
     "old, 18 bits": (np.arange(3000) % 201 + 1) // 2,
     "old, 19 bits": np.where(np.arange(3000) % 201, (np.arange(3000) % 201 + 1) // 2 + 100, 0),
@@ -113,6 +120,8 @@ def test_the_arduino_serial_monitor_and_a_stated_rate(read, write):
     )
     recording = read(write("a.txt", "".join(lines)))
     assert (recording.layout.rate_hz, len(recording.layout.channels)) == (250, 2)
+    plotted = write("p.txt", "".join(f"chin:{a} lip:{b}\n" for a, b in NOISE[:, :2]))
+    assert read(plotted, rate_hz=250).layout.names == ("chin", "lip")
     text = "# Sampling Rate (Hz):= 500.00\n" + "".join(f"{a}\n" for a in NOISE[:, 0])
     assert read(write("b.txt", text)).layout.rate_hz == 500
 

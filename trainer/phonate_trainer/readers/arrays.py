@@ -32,8 +32,7 @@ TARGET_NAME = rf"y|{LABEL_NAME}|trialinfo|stim(ulus)?"
 CHANNELS_NAME = r"(ch|chan|channel|electrode)s? ?(names?|labels?)?|columns"
 CLASSES_NAME = r"(class|label|target|word) ?names|classes|words|vocab(ulary)?"
 PADDING_ROWS = 8
-MOST_CHANNELS = 128
-"""A table that is wider, with a label for each row, has a trial in each row."""
+FEWEST_SAMPLES = 64
 
 
 @through_library("NumPy or SciPy")
@@ -56,13 +55,17 @@ def read(path: Path, options: ReadOptions) -> Opened:
     channel_names = next(([*map(_text, a.ravel())] for a in names if a.dtype.kind in "US"), [])
     arrays = {name: a for name, a in arrays.items() if not any(a is each for each in names)}
 
-    rows = [a for a in _named(TARGET_NAME, arrays) if signal.ndim == 2 and a.ndim == 1]
-    one_channel = any(len(a) == len(signal) and signal.shape[1] > MOST_CHANNELS for a in rows)
-    if signal.ndim == 3 or signal.dtype == object or one_channel:
+    if signal.ndim == 3 or signal.dtype == object or _has_a_trial_a_row(signal, arrays):
         opened = _trials(path, signal, arrays, channel_names, options, stated_hz)
     else:
         opened = _stream(path, signal, arrays, channel_names, options, stated_hz)
     return replace(opened, honoured={*opened.honoured, "stream"})
+
+
+def _has_a_trial_a_row(signal: NDArray, arrays: Arrays) -> bool:
+    """A label for each row, and too many columns for them to be channels."""
+    wide = signal.ndim == 2 and signal.shape[1] > max(FEWEST_SAMPLES, len(signal) / 20)
+    return wide and any(a.shape == signal.shape[:1] for a in _named(TARGET_NAME, arrays))
 
 
 def _named(pattern: str, arrays: Arrays) -> list[NDArray]:
@@ -181,7 +184,7 @@ def _trials(
         opened,
         recording=replace(recording, annotations=tuple(annotations)),
         trials=tuple(spans),
-        honoured={"events", "label_column"},
+        honoured={*opened.honoured, "events", "label_column"},
     )
 
 

@@ -10,7 +10,7 @@ from phonate.sources.cyton import microvolts_per_count
 from phonate_trainer.readers.clock import spaced
 from phonate_trainer.readers.columns import Column, Stacked, asked_column, matching
 from phonate_trainer.readers.counters import by_counter
-from phonate_trainer.readers.label_columns import breaks_of, labels_in
+from phonate_trainer.readers.label_columns import breaks_of, choose_label, is_label_name, labels_in
 from phonate_trainer.readers.opened import Opened
 from phonate_trainer.readers.options import ReadOptions, exact_rate
 from phonate_trainer.readers.quantise import quantise
@@ -53,7 +53,7 @@ def read(sheet: Sheet, options: ReadOptions) -> Opened | None:
     first = int(bool(header) and header[0] in ("", "Unnamed: 0"))  # An index that pandas added.
     if from_gui:
         board = _gui_board(sheet)
-        marker = [i for i, name in enumerate(names) if name.lower().startswith("marker")]
+        marker = [i for i, name in enumerate(names) if is_label_name(name)]
     elif (
         stamp
         and (not header or numbers_only(header[first:]))
@@ -74,8 +74,13 @@ def read(sheet: Sheet, options: ReadOptions) -> Opened | None:
     if not stated_hz:
         raise RecordingError(f"{file} does not give its sample rate. Give it with --rate.")
 
-    rate_hz, signals = exact_rate(stated_hz), range(first + 1, first + 1 + board.channels)
-    columns = [Column(i, name) for i, name in enumerate(names)]
+    columns, rate_hz = [Column(i, name) for i, name in enumerate(names)], exact_rate(stated_hz)
+    # A spreadsheet may have moved the columns that the GUI names.
+    signals = [i for i, name in enumerate(names) if name.lower().startswith("exg channel")]
+    signals = signals or [*range(first + 1, first + 1 + board.channels)]
+    first = next((i for i, name in enumerate(names) if name.lower() == "sample index"), first)
+    added = {c.place: c.title for name in options.signals for c in matching(name, columns)[:1]}
+    signals += [i for i in added if i not in signals]
     asked = options.label_column, options.trial_column
     texts = sorted({c.place for name in asked if name for c in matching(name, columns)} | {*marker})
     clock = [] if stamp else [i for i in range(sheet.width) if sheet.holds_times(i)][:1]
@@ -84,22 +89,26 @@ def read(sheet: Sheet, options: ReadOptions) -> Opened | None:
     label = asked_column(file, options.label_column, columns, bool(options.events))
     trial = asked_column(file, options.trial_column, columns)
     honoured = {field for field, c in (("label_column", label), ("trial_column", trial)) if c}
+    honoured |= {f"signals={name}" for name in options.signals if matching(name, columns)}
 
     values = Stacked([columns[i].numbers for i in signals])
-    channels = [Channel(f"ch{number + 1}", 1.0) for number in range(board.channels)]
+    channels = [Channel(f"ch{number + 1}", 1.0) for number in range(len(signals))]
     recording = quantise(file, rate_hz, channels, values, board.step_uv)
     recording = replace(recording, layout=replace(recording.layout, named=False))
-    if label := label or next((columns[i] for i in marker), None):
+    markers = [replace(columns[i], name=names[i] or "marker") for i in marker]
+    if label := label or choose_label(file, markers, needed=not options.events):
         if label.place in signals:  # A button on an input. The board's channels keep their places.
             name = channels[signals.index(label.place)].name
             recording = replace(recording, channel_table={name: {"status": "bad"}})
         breaks = breaks_of(trial) if trial else None
         # Columns after the board's own were added by hand, and there 0 may be a class.
-        is_pin = label.place <= max(stamp + clock + marker, default=sheet.width)
-        labels = labels_in(file, label, rate_hz, breaks, is_pin)
+        is_pin = label.place <= max(stamp + clock, default=sheet.width) + (not header)
+        labels = labels_in(file, label, rate_hz, breaks, is_pin and not is_label_name(label.name))
         recording = replace(recording, annotations=labels)
     if not recording.annotations and not options.events:
-        recording = replace(recording, left_out=_pins(names))
+        recording = replace(
+            recording, left_out=_pins([n for n in names if n not in added.values()])
+        )
 
     counter = by_counter(columns[first].numbers, board.counter_wrap)
     stamps = [Stamps("time", columns[i].numbers, "clock") for i in clock]

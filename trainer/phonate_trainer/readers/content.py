@@ -29,10 +29,10 @@ class Kind(StrEnum):
 
 
 def kinds_of(columns: Mapping[Key, NDArray]) -> dict[Key, Kind]:
-    """The columns that are no signal. Nothing is, if nothing else could be."""
+    """The columns that are no signal."""
     kinds = {key: kind for key, values in columns.items() if (kind := kind_of(values))}
     rest = {key: values for key, values in columns.items() if key not in kinds}
-    return kinds | dict.fromkeys(accelerometer(rest), Kind.MOTION) if rest else {}
+    return kinds | dict.fromkeys(accelerometer(rest), Kind.MOTION)
 
 
 def kind_of(values: NDArray) -> Kind | None:
@@ -101,7 +101,7 @@ def _is_pulsed(values: NDArray) -> bool:
 
 
 def accelerometer(columns: Mapping[Key, NDArray]) -> list[Key]:
-    """Three neighbours that add up to gravity, and swing quite unlike the other columns."""
+    """Three neighbours that add up to gravity, and are quite unlike the other columns."""
     keys = list(columns)
     if len(keys) < 4 or len(columns[keys[0]]) < FEWEST_ROWS:
         return []
@@ -118,6 +118,9 @@ def accelerometer(columns: Mapping[Key, NDArray]) -> list[Key]:
         own, others = swings[first : first + 3], np.delete(swings, range(first, first + 3))
         usual = np.median(others[others > 0]) if others.any() else 0
         tilted = np.ptp(axes.mean(axis=0)) > 0.2 * size
-        if tilted and usual and not own.min() / 10 < usual < own.max() * 10:
+        unlike = not own.min() / 10 < usual < own.max() * 10
+        # Electrodes' offsets may add up to 1 by chance, but then the others have offsets too.
+        offsets = np.delete(values.mean(axis=0), range(first, first + 3))
+        if tilted and usual and (unlike or np.abs(offsets).max() < 0.03 * size):
             return keys[first : first + 3]
     return []

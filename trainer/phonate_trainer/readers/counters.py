@@ -31,6 +31,10 @@ def by_counter(counter: NDArray, wrap: int = 0) -> Counted | None:
     if np.abs(counter).max() > 2**53:
         return None
     counter = counter.astype(np.int64)
+    # One garbled number must not pass for a whole turn of loss.
+    before, own, after = counter[:-2], counter[1:-1], counter[2:]
+    garbled = (after - before == 2) & ((own < before) | (own > after))
+    own[garbled] = before[garbled] + 1
     starts = np.flatnonzero(np.diff(counter, prepend=counter[0] - 1))
     lengths, jumps = np.diff(starts, append=len(counter)), np.diff(counter[starts])
     if len(jumps) < 2:

@@ -23,6 +23,7 @@ LABEL_COLUMNS = (
     *("event", "stimulus", "target", "annotation", "description", "value", "marker", "type"),
     *("text", "prompt", "code", "name"),
 )
+BOUNDARY_SAMPLES = 10
 UNIT = rf"( ?({'|'.join(UNIT_WORDS.values())}|unix|utc|iso))?( hh mm ss ms| ss msec)?"
 WHOSE = r"((cue|stim(ulus)?|event|trial|word|marker|label|unix|wall) ?)?"
 # The likelier names first.
@@ -30,7 +31,7 @@ ONSETS = (
     rf"{WHOSE}onsets?( ?time)?{UNIT}",
     rf"{WHOSE}(start(ed)?|beg(in)?|from|[tx] ?min|t ?start|t0)( ?(time|timestamp))?{UNIT}",
     rf"latency{UNIT}",
-    rf"{WHOSE}({CLOCK_NAME}|times){UNIT}",
+    rf"{WHOSE}({CLOCK_NAME}|times|ts|ms){UNIT}",
     rf"{WHOSE}samples?( ?(index|idx|num(ber)?|no))?",
 )
 DURATIONS = (rf"{WHOSE}(durations?|dur|length){UNIT}",)
@@ -116,6 +117,8 @@ def _with_header(table: Table, names: list[str], asked: str | None) -> Log:
             log.unit = "clock" if ":" in row[onset] else "s"
         if not (math.isnan(span) or NUMBER.fullmatch(row[extent or onset])):
             log.extent_unit = "s"
+        if label == "boundary" and onset == "latency":  # Where EEGLAB has cut samples out.
+            span, label = BOUNDARY_SAMPLES, "BAD_boundary"
         log.rows.append((at, span, label))
     warn_unlabelled(table.path, unlabelled)
     return log

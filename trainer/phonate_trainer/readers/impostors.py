@@ -1,10 +1,12 @@
 """Channels that a file calls signal, and whose samples say otherwise."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
+from phonate.console import warn
 from phonate.recordings.recording import Recording
 from phonate_trainer.readers.channels import pick
 from phonate_trainer.readers.content import Kind, accelerometer, is_lively, kind_of
@@ -18,7 +20,15 @@ MOST_VALUES = 1 << 22
 def without_impostors(recording: Recording, options: ReadOptions) -> Recording:
     kept = {name.casefold() for name in options.signals}
     kinds = {name: kind for name, kind in _kinds(recording).items() if name.casefold() not in kept}
-    return leave_out(recording, kinds) if len(kinds) < len(recording.layout.channels) else recording
+    if len(kinds) < len(recording.layout.channels):
+        return leave_out(recording, kinds)
+    warn_of_no_signal(recording.name, kinds)
+    return recording
+
+
+def warn_of_no_signal(file: str, kinds: Mapping[str, str]) -> None:
+    listed = ", ".join(f"{name} ({kind})" for name, kind in islice(kinds.items(), 8))
+    warn(f"{file}: nothing looks like signal, so all is read as if it were: {listed}.")
 
 
 def leave_out(recording: Recording, reasons: dict[str, str]) -> Recording:

@@ -24,14 +24,17 @@ def is_label_name(name: str) -> bool:
 
 
 def choose_label(file: str, columns: Sequence[Column], needed: bool) -> Column | None:
-    """The one that is named like a label, else the one of text. Copies of it are no rivals."""
+    """The one that is named like a label, else the one of text.
+
+    One that marks no moment of its own, such as a copy in numbers, is no rival.
+    """
     read = [column for column in columns if column.values is not None]
     found = [c for c in read if is_label_name(c.name) and (c.words or not _flickers(c.numbers))]
     texts = [c for c in read if c.words and role_of(c.name) is Role.SIGNAL]
     filled = [c for c in found if c.words or np.nan_to_num(c.numbers).any()]
     found = filled or texts or found
-    found.sort(key=lambda column: column.words is None)
-    rivals = [c for c in found[1:] if not np.array_equal(_changes(c), _changes(found[0]))]
+    found.sort(key=lambda column: (column.words is None, role_of(column.name) is Role.TRIGGER))
+    rivals = [c for c in found[1:] if (_onsets(c) & ~_changes(found[0])).any()]
     if rivals and needed:
         raise RecordingError(
             f"{file} has several columns that may be labels: "
@@ -113,6 +116,10 @@ def _plain(column: Column) -> NDArray:
 def _changes(column: Column) -> NDArray[np.bool_]:
     values = _plain(column)
     return values[1:] != values[:-1]
+
+
+def _onsets(column: Column) -> NDArray[np.bool_]:
+    return _changes(column) & (bool(column.words) | (np.nan_to_num(column.numbers[1:]) != 0))
 
 
 def _flickers(values: NDArray) -> bool:

@@ -27,7 +27,8 @@ def read(path: Path, options: ReadOptions) -> Opened:
     channels = {
         i: Channel(str(signal["name"]), signal["gain"] * unit[1], unit[0])
         for i, signal in enumerate(signals)
-        if (unit := parse_unit(signal["units"])) and role_of(signal["name"]) is Role.SIGNAL
+        if (unit := parse_unit(signal["units"]))
+        and (role_of(signal["name"]) is Role.SIGNAL or signal["name"] in options.signals)
     }
     picks = list(channels)
     ground = np.rint(-signals["offset"] / signals["gain"]).astype(np.int32)[picks]

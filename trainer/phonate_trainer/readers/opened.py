@@ -15,7 +15,10 @@ class Opened:
     clocks: tuple[WallClock, ...] = ()
     """The file's own time stamps, on which a log of cues may be kept."""
     honoured: Set[str] = frozenset()
-    """The fields of ReadOptions that only some readers can act on, and that this one did."""
+    """The fields of ReadOptions that only some readers can act on, and that this one did.
+
+    A field that lists columns has an entry for each, such as "ignore=3".
+    """
     trials: tuple[slice, ...] = ()
     """The samples of each trial, if they were recorded apart."""
     rate_is_measured: bool = False

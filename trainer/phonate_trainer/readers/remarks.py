@@ -49,17 +49,12 @@ def check_honoured(paths: Sequence[Path], opened: Sequence[Opened], options: Rea
             warn(f"{flag} does not apply to {', '.join(path.name for path in deaf[:4])}.")
     read = {name for each in opened for name in each.sources or each.recording.layout.names}
     left = {name: why for each in opened for name, why in each.recording.left_out.items()}
-    ignored = {name for name, why in left.items() if why == ASKED}
-    for flag, asked, done in (
-        ("--signal", options.signals, read),
-        ("--ignore", options.ignore, ignored),
-    ):
-        for name in asked:
-            by_place = name.lstrip("-").isdecimal() and any(each.sources for each in opened)
-            known = done if flag == "--signal" else done | left.keys()
-            if not (by_place or any(Column(0, title).answers_to(name) for title in known)):
+    for field, flag, known in ("signals", "--signal", read), ("ignore", "--ignore", read | {*left}):
+        for name in getattr(options, field):
+            found = any(Column(0, title).answers_to(name) for title in known)
+            if not (found or any(f"{field}={name}" in each.honoured for each in opened)):
                 raise RecordingError(
-                    f"{flag} cannot be applied to '{name}'. {suggest(name, sorted(read | done))}"
+                    f"{flag} cannot be applied to '{name}'. {suggest(name, sorted(known))}"
                 )
 
 
@@ -74,11 +69,13 @@ def say_left_out(recordings: Sequence[Recording]) -> None:
         f"{', '.join(names[:12])}{', ...' * (len(names) > 12)} ({why})"
         for why, names in reasons.items()
     )
-    likely = [*reasons[Kind.CODES], *reasons["text"], "NAME"][0].removeprefix("column ")
-    say = note if set(left.values()) == {BY_NAME} else warn
+    likely = [*reasons[Kind.CODES], *reasons["text"], *["NAME"] * bool(reasons[BY_NAME])]
+    column = shlex.quote(likely[0].removeprefix("column ")) if likely else ""
+    say = note if set(left.values()) <= {BY_NAME, Kind.CLOCK, Kind.COUNTER} else warn
     say(
-        f"Not signal, so left out: {listed}. To label by one, give --label-column "
-        f"{shlex.quote(likely)}; if one is an electrode, give --signal."
+        f"Not signal, so left out: {listed}."
+        + f" To label by one, give --label-column {column}." * bool(column)
+        + " If one is an electrode, give --signal." * bool(set(left.values()) - {"text"})
     )
 
 

@@ -4,7 +4,7 @@ import math
 import re
 from array import array
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
 from statistics import mode
@@ -23,6 +23,8 @@ LIMIT_COLUMNS = 2048
 CHUNK_CELLS = 1 << 16
 # Separators, brackets and units: such a column is refused by its line, not passed over as text.
 MEANT_AS_NUMBER = re.compile(r"\(?[-+\u2212]?\d[\d.,'\s]*\)?-?([uµμm]?V)?")
+TAG = re.compile(r"([^\W\d]\w*): ?(-?\d+(?:\.\d+)?)")
+TAGGED = re.compile(rf"(?:{TAG.pattern} *)+")
 SUMMARY = re.compile(
     r"((grand|sub) ?)?(totals?e?|sum(me|a)?|mean|average|avg|median|(min|max)(imum)?|count"
     r"|std?(\.? ?dev)?|sd|gesamt|mittelwert|moyenne|promedio|итого|合計|合计|平均)\W*",
@@ -41,7 +43,7 @@ class Sheet:
 
     @classmethod
     def open(cls, path: Path, encoding: str | None) -> "Sheet":
-        table = Table.open(path, encoding, LIMIT_BYTES)
+        table = _without_tags(Table.open(path, encoding, LIMIT_BYTES))
         rows: list[Row] = []
         for line, cells in islice(table.rows, HEAD_LINES):
             if len(cells) > LIMIT_COLUMNS:
@@ -155,6 +157,19 @@ class Sheet:
             )
         if short:
             warn(f"{self.table.path} is truncated: line {short[0]}, its last, is left out.")
+
+
+def _without_tags(table: Table) -> Table:
+    """The Arduino plotter's lines, such as "chin:512,throat:498", as a header and numbers."""
+    head = list(islice(table.rows, HEAD_LINES))
+    rows = chain(head, table.rows)
+    tagged = [cells for _, cells in head if all(map(TAGGED.fullmatch, cells))]
+    if 2 * len(tagged) <= len(head):
+        return replace(table, rows=rows)
+    names = [name for name, _ in TAG.findall(" ".join(tagged[len(tagged) // 2]))]
+    found = ((line, dict(TAG.findall(" ".join(cells)))) for line, cells in rows)
+    values = ((line, [tags.get(name, "") for name in names]) for line, tags in found if tags)
+    return replace(table, rows=chain([(0, names)], values))
 
 
 def _is_remark(cells: list[str], numeric: Sequence[int]) -> bool:

@@ -46,7 +46,7 @@ def read(sheet: Sheet, options: ReadOptions) -> Opened:
         elif sheet.holds_times(i) or (keeps_time and sheet.is_text(i)):
             times.append(i)
         elif role_of(name) is Role.HOUSEKEEPING and not numbers_only(names) and i not in forced:
-            numeric += [i] * (keeps_time and all(map(NUMBER.fullmatch, sheet.cells(i)[:20])))
+            numeric += [i] * (keeps_time and any(map(NUMBER.fullmatch, sheet.cells(i))))
         else:
             (texts if sheet.is_text(i) or not sheet.cells(i) else numeric).append(i)
     loaded = sheet.load(numeric, texts, times)

@@ -19,10 +19,10 @@ from phonate.recordings.units import parse_unit
 from phonate_trainer.readers import label_columns
 from phonate_trainer.readers.clock import spaced
 from phonate_trainer.readers.columns import Column, Stacked, asked_column, matching
-from phonate_trainer.readers.content import Kind, kind_of, kinds_of
+from phonate_trainer.readers.content import Kind, is_lively, kind_of, kinds_of
 from phonate_trainer.readers.counters import Counted, by_counter
 from phonate_trainer.readers.cut import LONGEST_TRIAL_S
-from phonate_trainer.readers.impostors import ASKED
+from phonate_trainer.readers.impostors import ASKED, warn_of_no_signal
 from phonate_trainer.readers.opened import Opened
 from phonate_trainer.readers.options import ReadOptions
 from phonate_trainer.readers.quantise import channel_in, quantise
@@ -30,6 +30,9 @@ from phonate_trainer.readers.times import unit_in
 from phonate_trainer.readers.timing import Stamps, Timing, find_timing
 
 MOTION_UNIT = re.compile(r".*[(\[](m?g|m/s\S*|(deg|°|rad)/s|dps)[)\]]", re.IGNORECASE)
+NAMELESS = "no name"
+ALSO_MUSCLES = ("index", "t")
+"""A counter or a clock, unless it swings: a finger, or the temporalis."""
 AXES = {"x", "y", "z"}
 RATE_NAME = r"fs|sfreq|srate|fsample|sr|rate|(sampl(e|ing) ?)(rate|freq(uency)?)( ?hz)?"
 
@@ -50,6 +53,8 @@ def from_columns(
     label = asked_column(file, options.label_column, columns, bool(options.events))
     trial = asked_column(file, options.trial_column, columns)
     honoured = {field for field, c in (("label_column", label), ("trial_column", trial)) if c}
+    honoured |= {f"signals={name}" for name in options.signals if matching(name, columns)}
+    honoured |= {f"ignore={name}" for name in options.ignore if matching(name, columns)}
     forced = {c.place for name in options.signals for c in matching(name, columns)[:1]}
     ignored = {c.place for name in options.ignore for c in matching(name, columns)[:1]}
     free = [c for c in columns if c.place not in forced | ignored and c is not trial]
@@ -57,7 +62,7 @@ def from_columns(
     trial = trial or (label and label_columns.choose_trial(free, label))
 
     others = [c for c in columns if c is not label and c is not trial]
-    reasons = _not_signal(others, forced, named) | dict.fromkeys(ignored, ASKED)
+    reasons = _not_signal(file, others, forced, named) | dict.fromkeys(ignored, ASKED)
     signals = [c for c in others if c.place not in reasons]
     if not signals:
         raise RecordingError(f"{file} has no column of signal. Check that it is a recording.")
@@ -119,7 +124,9 @@ def from_columns(
     )
 
 
-def _not_signal(columns: Sequence[Column], forced: set[int], named: bool) -> dict[int, str]:
+def _not_signal(
+    file: str, columns: Sequence[Column], forced: set[int], named: bool
+) -> dict[int, str]:
     """By place. The reason is empty for a column that nobody would miss."""
     named &= any(column.name for column in columns)
     names = {column.name.casefold() for column in columns}
@@ -132,9 +139,11 @@ def _not_signal(columns: Sequence[Column], forced: set[int], named: bool) -> dic
             reasons[column.place] = BY_NAME if name else ""
         elif column.place in forced:
             continue
+        elif name.casefold() in ALSO_MUSCLES and is_lively(column.values[:4096]):
+            continue
         elif not name and (named or not np.isfinite(column.values).any()):
             # Under a header it is an index, and without one it is padding.
-            reasons[column.place] = "no name" if np.isfinite(column.values).any() else ""
+            reasons[column.place] = NAMELESS if np.isfinite(column.values).any() else ""
         elif (
             role_of(name) is not Role.SIGNAL
             or label_columns.is_label_name(name)
@@ -145,7 +154,11 @@ def _not_signal(columns: Sequence[Column], forced: set[int], named: bool) -> dic
             reasons[column.place] = BY_NAME
     rest = [column for column in columns if column.place not in reasons]
     kinds = kinds_of({column.place: column.numbers for column in rest})
-    reasons |= {place: kind for place, kind in kinds.items() if place not in forced}
+    kinds = {place: kind for place, kind in kinds.items() if place not in forced}
+    if kinds and len(kinds) == len(rest):
+        warn_of_no_signal(file, {column.title: kinds[column.place] for column in rest})
+    else:
+        reasons |= kinds
     if any(parse_unit(column.unit) for column in rest if column.place not in reasons):
         bare = (c.place for c in rest if not parse_unit(c.unit) and c.place not in forced)
         reasons = dict.fromkeys(bare, "no voltage") | reasons
@@ -170,7 +183,7 @@ def _time_columns(
             counters += filter(None, [by_counter(column.numbers)])
         elif is_clock or kind is Kind.CLOCK:
             stamps.append(Stamps(column.title, column.numbers, unit))
-        if is_clock or is_counter:
+        if is_clock or is_counter or (kind is Kind.COUNTER and reasons[column.place] == NAMELESS):
             plain.add(column.place)
     return stamps, counters, plain
 

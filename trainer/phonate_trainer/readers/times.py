@@ -19,13 +19,14 @@ UNIT_WORDS = {
     "samples": r"samples?|pnts|points|idx|index",
 }
 CLOCK = re.compile(
-    r"(?:(?P<date>\d{1,4}[-/.](?:\d\d?|[a-z]{3})[-/.]\d{1,4})[T_, -]+|(?P<days>\d+) days?,? )?"
+    r"(?:(?P<date>\d{1,4}[-/. ](?:\d\d?|[a-z]{3,9})[-/. ]\d{1,4}|[a-z]{3,9} \d\d?,? \d{4})[T_, -]+"
+    r"|(?P<days>\d+) days?,? )?"
     r"(?:(?P<hours>\d+)[:-])?(?P<minutes>\d+)[:-](?P<seconds>\d\d?)(?:[.,:_](?P<fraction>\d+))?"
     r" ?(?P<half>[ap]m)? ?(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_min>\d\d)?)?",
     re.IGNORECASE,
 )
 AMOUNT = re.compile(r"([-+]?\d+(?:[.,]\d*)?) ?([a-zµμ]+)", re.IGNORECASE)
-DATE_FORMS = ("%Y-%m-%d", "%d-%b-%Y")
+DATE_FORMS = ("%Y-%m-%d", "%d-%b-%Y", "%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y")
 
 
 def unit_in(name: str) -> str | None:
@@ -67,7 +68,7 @@ def seconds_of(moment: datetime) -> float:
 def _midnight_s(date: str) -> float:
     for form in DATE_FORMS:
         try:
-            return seconds_of(datetime.strptime(re.sub(r"[/.]", "-", date), form))
+            return seconds_of(datetime.strptime(re.sub(r"[/., ]+", "-", date), form))
         except ValueError:
             continue
     return 0.0

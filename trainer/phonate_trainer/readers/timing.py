@@ -107,11 +107,13 @@ def _in_seconds(
     name: str, stamps: Stamps, positions: Positions, known_hz: Fraction | None
 ) -> tuple[Times, NDArray[np.bool_], str] | None:
     """Times that go on rising, where they had started anew, and their unit. None if no clock."""
-    known = np.flatnonzero(np.isfinite(stamps.values))
+    known = np.flatnonzero(np.isfinite(stamps.values) & ~_stray(stamps.values))
     if len(known) < 2 or stamps.unit == "samples":
         return None
     values = _unwrapped(stamps.values[known])
     steps = np.diff(values) / np.diff(positions[known])
+    if np.mean(steps < 0) > 0.9:
+        raise RecordingError(f"{name}: '{stamps.title}' runs backwards. Sort the rows by it.")
     if not (steps > 0).any():
         return None
     usual = np.mean(steps.clip(0, np.quantile(steps[steps > 0], 0.9)))
@@ -133,6 +135,15 @@ def _in_seconds(
         else:
             note(said)
     return values * SECONDS_IN[unit], restarts, unit
+
+
+def _stray(values: Times) -> NDArray[np.bool_]:
+    """Single stamps far from both their neighbours, as a garbled line leaves them."""
+    stray = np.zeros(len(values), bool)
+    with np.errstate(invalid="ignore"):
+        steps, across = np.abs(np.diff(values)), values[2:] - values[:-2]
+        stray[1:-1] = (across > 0) & (np.minimum(steps[1:], steps[:-1]) > RESTART_ROWS * across)
+    return stray
 
 
 def _unwrapped(values: Times) -> Times:

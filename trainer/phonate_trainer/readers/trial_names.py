@@ -48,10 +48,15 @@ def _by_name(stems: list[str]) -> list[str] | None:
     words = [_words(stem) for stem in stems]
     lead = _shared(words)
     tail = _shared([each[lead:][::-1] for each in words])
-    rests = ["_".join(each[lead : len(each) - tail]) for each in words]
+    rests = [_as_written(s, w[lead : len(w) - tail]) for s, w in zip(stems, words, strict=True)]
     # A name may end in letters picked at random.
     firsts = ["".join(each[lead : lead + 1]) for each in words]
     return next((labels for labels in (rests, firsts) if all(labels) and _repeat(labels)), None)
+
+
+def _as_written(stem: str, words: list[str]) -> str:
+    found = re.search(r"[ _-]".join(map(re.escape, words)), stem)
+    return found[0] if found else "_".join(words)
 
 
 def _shared(names: list[list[str]]) -> int:

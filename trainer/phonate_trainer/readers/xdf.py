@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import pyxdf
 
-from phonate.console import suggest, warn
+from phonate.console import holding, suggest, warn
 from phonate.errors import RecordingError
 from phonate.recordings.recording import Annotation, ArrayTrack, Recording
 from phonate.recordings.roles import BY_NAME, Role, role_of, trigger_annotations
 from phonate.recordings.stream_columns import Described, StreamColumns
+from phonate.recordings.units import parse_unit
 from phonate_trainer.readers.clock import spaced
 from phonate_trainer.readers.columns import Column, matching
 from phonate_trainer.readers.impostors import without_impostors
@@ -22,7 +23,7 @@ from phonate_trainer.readers.label_columns import labels_in
 from phonate_trainer.readers.library import choose_stream, through_library
 from phonate_trainer.readers.opened import Opened
 from phonate_trainer.readers.options import ReadOptions, exact_rate
-from phonate_trainer.readers.quantise import quantise
+from phonate_trainer.readers.quantise import channel_in, quantise
 from phonate_trainer.readers.stamps import WallClock
 from phonate_trainer.readers.timing import Stamps, Timing, find_timing
 
@@ -81,6 +82,11 @@ def _signals(
         warn(said)
     stated = [i for i in columns.signals if described[i].unit and i not in columns.unknown_units]
     signals = {i: columns.signals[i] for i in stated or columns.signals}
+    for i, (label, _, unit) in enumerate(described):
+        if any(Column(i, label).answers_to(name) for name in options.signals):
+            signals.setdefault(
+                i, channel_in(label or f"ch{i + 1}", unit if parse_unit(unit) else "uV")
+            )
     recording = quantise(path.name, rate_hz, [*signals.values()], values[:, list(signals)])
     if pin:
         labels = list(labels_in(path.name, replace(pin, values=values[:, pin.place]), rate_hz))
@@ -178,7 +184,8 @@ def _described(stream: Stream) -> list[Described]:
 
 def _on_clock(audio: Stream, clock: WallClock, duration_s: float) -> ArrayTrack:
     """The sound card and the amplifier drift apart, so audio is resampled to the latter's clock."""
-    timing = _timing(f"The stream {_name(audio)}", audio)
+    with holding():  # Its rate need not be right, and --rate would not mend it.
+        timing = _timing(_name(audio), audio)
     stamps_s = _clock(audio, timing).times_of(timing.positions / float(timing.rate_hz))
     rate_hz = Fraction(round(timing.rate_hz))
     wanted_s = clock.times_of(np.arange(int(duration_s * rate_hz)) / float(rate_hz))

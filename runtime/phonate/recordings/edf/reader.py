@@ -149,7 +149,8 @@ def _choose(path: Path, header: Header, indices: list[int], rate_hz: Fraction | 
     unknown = [i for i in indices if not parse_unit(signals[i].unit)]
     if unknown == indices:
         warn(
-            f"{path} gives no known unit, so microvolts are assumed. If that is wrong, use --unit."
+            f"{path} gives no known unit, so microvolts are assumed. If that is wrong, "
+            "convert it with --unit."
         )
     elif unknown:
         listed = ", ".join(f"{signals[i].label} ({signals[i].unit or 'no unit'})" for i in unknown)
@@ -169,7 +170,7 @@ def _choose(path: Path, header: Header, indices: list[int], rate_hz: Fraction | 
     if rate_hz is None:
         warn(
             f"{path} has channels of mixed rates ({listed}). Reading those at "
-            f"{float(wanted):g} Hz; --rate chooses others."
+            f"{float(wanted):g} Hz; for others, convert it with --rate."
         )
     return chosen
 

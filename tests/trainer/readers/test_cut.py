@@ -10,6 +10,7 @@ import pytest
 from scipy import io, signal
 
 from phonate.errors import RecordingError
+from phonate.recordings.channel_quality import Survey, assess
 from phonate.recordings.edf import read_edf, write_bdf
 from phonate_trainer.readers import ReadOptions, read_groups, read_recordings
 
@@ -195,6 +196,13 @@ def test_nothing_of_one_trial_reaches_the_next(read, tmp_path):
         values = signal.sosfilt(sections, recording.counts[:] * recording.layout.scales, axis=0)
         filtered.append(values[start : start + 250])
     np.testing.assert_allclose(*filtered, atol=0.01)
+
+
+def test_the_padding_keeps_the_mains_in_sight(read, tmp_path):
+    hum = 30 * np.sin(2 * np.pi * 60 * np.arange(250) / 250 + np.arange(20)[:, None])
+    np.savez(tmp_path / "a.npz", X=TRIALS + hum[..., None], y=WORDS, fs=250)
+    quality = assess([Survey.of(read(tmp_path / "a.npz"))])
+    assert (quality.mains_hz, quality.usable) == (60, (0, 1))
 
 
 def test_a_converted_set_is_still_cut(files, tmp_path):

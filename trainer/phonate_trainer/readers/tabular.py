@@ -31,8 +31,6 @@ from phonate_trainer.readers.timing import Stamps, Timing, find_timing
 
 MOTION_UNIT = re.compile(r".*[(\[](m?g|m/s\S*|(deg|°|rad)/s|dps)[)\]]", re.IGNORECASE)
 NAMELESS = "no name"
-ALSO_MUSCLES = ("index", "t")
-"""A counter or a clock, unless it swings: a finger, or the temporalis."""
 AXES = {"x", "y", "z"}
 RATE_NAME = r"fs|sfreq|srate|fsample|sr|rate|(sampl(e|ing) ?)(rate|freq(uency)?)( ?hz)?"
 
@@ -137,9 +135,7 @@ def _not_signal(
             reasons[column.place] = "text"
         elif column.values is None:
             reasons[column.place] = BY_NAME if name else ""
-        elif column.place in forced:
-            continue
-        elif name.casefold() in ALSO_MUSCLES and is_lively(column.values[:4096]):
+        elif column.place in forced or _is_muscle(column):
             continue
         elif not name and (named or not np.isfinite(column.values).any()):
             # Under a header it is an index, and without one it is padding.
@@ -163,6 +159,11 @@ def _not_signal(
         bare = (c.place for c in rest if not parse_unit(c.unit) and c.place not in forced)
         reasons = dict.fromkeys(bare, "no voltage") | reasons
     return reasons
+
+
+def _is_muscle(column: Column) -> bool:
+    """A finger and the temporalis share their names with a counter and a clock."""
+    return column.name.casefold() in ("index", "t") and is_lively(column.numbers[:4096])
 
 
 def _has_more_than(axes: set[str], names: set[str]) -> bool:

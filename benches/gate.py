@@ -23,7 +23,7 @@ def session(seed, **options):
 
 
 def figures(gate, training, test, rest=None):
-    study = Study(load_recipe("ecog-svm", {"model.gate": gate}), [training, test])
+    study = Study.of(load_recipe("ecog-svm", {"model.gate": gate}), [training, test])
     result = evaluate(study, Protocol(test_recordings=1, rest=rest))
     live, three_way = result.streaming, result.cue_locked.three_way_accuracy
     heard = live.by_rest_label["heard"].fired

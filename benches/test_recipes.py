@@ -27,7 +27,7 @@ RECIPES = {
 @pytest.mark.parametrize("name", RECIPES)
 def test_compute(say, tmp_path, name):
     scenario, options, changes = RECIPES[name]
-    model = train_model(Study(load_recipe(name, changes), [simulate(scenario, **options)]))
+    model = train_model(Study.of(load_recipe(name, changes), [simulate(scenario, **options)]))
     save_model(model, path := tmp_path / "model.phonate")
     report(say, name, run_bench(path, simulate(scenario, session=2, **options), 20).stats)
 

@@ -34,6 +34,6 @@ def study():
 
     def make(recipe, *recordings, variant=None, **changes):
         dotted = {key.replace("__", "."): value for key, value in changes.items()}
-        return Study(load_recipe(recipe, dotted, variant), recordings)
+        return Study.of(load_recipe(recipe, dotted, variant), recordings)
 
     return make

@@ -37,7 +37,7 @@ def calibrate(model_path: Path, spec: str, output: Path, duration: float | None)
         raise PhonateError(f"{output} is the model to calibrate. Write the new one beside it.")
     model = Decoder.load(model_path).model
     manifest = model.manifest
-    with open_source(spec) as source:
+    with open_source(spec, trained=model.layout) as source:
         duration_s = duration or (LIVE_S if source.live else MOST_S)
         if source.live:
             note(f"Stay still and silent for {duration_s:g} s.")

@@ -24,6 +24,7 @@ from phonate_trainer.cnn.tape import Tape, waveform_front_end
 from phonate_trainer.dataset.splits import make_splits, whole
 from phonate_trainer.dataset.study import Study
 from phonate_trainer.evaluation.correlation import mean_correlation
+from phonate_trainer.evaluation.rule_choice import candidate_rules
 from phonate_trainer.evaluation.stateful import step_through
 from phonate_trainer.fitting.export import to_model, to_onnx
 from phonate_trainer.fitting.training import fit
@@ -103,14 +104,14 @@ def test_a_branch_is_the_papers_chain_of_filters():
 def test_the_tape_holds_the_kernels_own_windows():
     first, second = (simulate("seeg", session=n, trials=3, channels=6) for n in (1, 2))
     recipe = load_recipe("seeg-vad", BRIEFLY)
-    study = Study(recipe, [replace(first, gaps=(Gap(7001, 333),)), second])
-    everything = np.ones(study.timeline.frames, bool)
-    front = waveform_front_end(study, study.choose_channels(everything))
-    tape = Tape.of(study.timeline, front, everything)
+    study = Study.of(recipe, [replace(first, gaps=(Gap(7001, 333),)), second])
+    everything = np.ones(study.task.timeline.frames, bool)
+    front = waveform_front_end(recipe, first.layout, study.channels.choose(everything))
+    tape = Tape.of(study.task.timeline, front, everything)
     frames = np.flatnonzero(tape.valid)
     assert front.plan.decimation > 1
     assert 0.8 < tape.valid.mean() < 1
-    expected = study.timeline.features_at(front.plan, frames)[0]
+    expected = study.task.timeline.features_at(front.plan, frames)[0]
     np.testing.assert_array_equal(tape.windows(frames).flatten(1), expected)
 
 
@@ -146,20 +147,20 @@ def planted():
 @pytest.fixture(scope="module")
 def on_planted():
     changes = {"cnn.branches": 8, "cnn.units": 16, "cnn.speech_steps": 120, "cnn.label_steps": 100}
-    study = Study(load_recipe("seeg-cnn", changes), [planted()])
-    return study, fit(study, whole(study))
+    study = Study.of(load_recipe("seeg-cnn", changes), [planted()])
+    return study, fit(study, whole(study.task))
 
 
 def test_a_trained_network_streams_alike_from_its_first_frame(on_planted):
     study, trained = on_planted
-    features, _ = study.timeline.features_at(trained.front.plan, np.arange(1000))
-    assert_streams_as_it_trains(trained.classifier, features)
+    features, _ = study.task.timeline.features_at(trained.front.plan, np.arange(1000))
+    assert_streams_as_it_trains(trained.live.classifier, features)
 
 
 def test_the_leading_branch_shows_a_planted_contact_and_band(on_planted):
     study, trained = on_planted
-    tape = Tape.of(study.timeline, trained.front, np.ones(study.timeline.frames, bool))
-    patterns = branch_patterns(trained.classifier, tape)
+    tape = Tape.of(study.task.timeline, trained.front, np.ones(study.task.timeline.frames, bool))
+    patterns = branch_patterns(trained.live.classifier, tape)
     assert trained.front.outputs[patterns.spatial[0].argmax()] == "A4"
     assert 150 <= patterns.hz[patterns.frequency[0].argmax()] <= 190
 
@@ -168,10 +169,10 @@ def test_the_leading_branch_shows_a_planted_contact_and_band(on_planted):
 def test_training_is_seeded_and_blind_to_the_test_part(target):
     def graph(recording, seed=0):
         changes = BRIEFLY | {"cnn.target": target, "model.seed": seed}
-        study = Study(load_recipe("seeg-cnn", changes), [recording])
-        [split] = make_splits(study, "70/30")
+        study = Study.of(load_recipe("seeg-cnn", changes), [recording])
+        [split] = make_splits(study.task, "70/30")
         assert split.tested.mean() == pytest.approx(0.3, abs=0.02)
-        return to_onnx(fit(study, split).classifier, FEATURES[:2]), split.held[0].start
+        return to_onnx(fit(study, split).live.classifier, FEATURES[:2]), split.held[0].start
 
     recording = planted()
     expected, first_held = graph(recording)
@@ -197,30 +198,33 @@ def test_in_any_recipe_evaluation_scores_what_the_decoder_does(recipe, scenario)
     recording = simulate(scenario, trials=5, channels=8)
     rate = int(recording.layout.rate_hz)
     recording = replace(recording, gaps=(Gap(rate, rate // 10),))
-    study = Study(load_recipe(recipe, BRIEFLY), [recording])
-    trained = fit(study, whole(study))
-    decoder, frames = Decoder(to_model(study, trained, study.recipe.decision.rule)), []
+    study = Study.of(load_recipe(recipe, BRIEFLY), [recording])
+    trained = fit(study, whole(study.task))
+    decoder, frames = (
+        Decoder(to_model(study.recipe, study.task, trained, candidate_rules(study.recipe)[0])),
+        [],
+    )
     for block in recording.blocks(rate, 12 * rate):
         frames += decoder.skip(block.samples) if isinstance(block, Gap) else decoder.push(block)
 
-    scores, valid, _ = step_through(study, trained, np.arange(len(frames)), None)
+    scores, valid, _ = step_through(study.task, trained, np.arange(len(frames)), None)
     assert valid.tolist() == [frame.valid for frame in frames]
     assert valid.any()
     live = np.array([list(frame.scores.values()) for frame in frames], np.float32)
-    np.testing.assert_array_equal(scores[valid][:, trained.labels], live[valid])
+    np.testing.assert_array_equal(scores[valid][:, trained.live.labels], live[valid])
 
 
 def test_the_microphone_may_be_a_channel_and_is_then_no_input():
-    study = Study(
+    study = Study.of(
         load_recipe("seeg-cnn", BRIEFLY | {"cnn.audio": "A6"}), [replace(planted(), tracks={})]
     )
-    assert fit(study, whole(study)).front.outputs == ("A1", "A2", "A3", "A4", "A5")
+    assert fit(study, whole(study.task)).front.outputs == ("A1", "A2", "A3", "A4", "A5")
 
 
 def test_speech_targets_need_audio():
-    study = Study(load_recipe("seeg-cnn", BRIEFLY), [replace(planted(), tracks={})])
+    study = Study.of(load_recipe("seeg-cnn", BRIEFLY), [replace(planted(), tracks={})])
     with pytest.raises(RecordingError, match="--audio"):
-        fit(study, whole(study))
+        fit(study, whole(study.task))
 
 
 def test_correlation_is_pearsons_over_the_features_that_vary():
@@ -250,7 +254,7 @@ def test_evaluate_scores_speech_and_words_and_shows_them(cli, tmp_path):
 def test_run_finds_a_word_unprompted_and_emits_its_mel_frames(cli, tmp_path, on_planted):
     (study, trained), path, model = on_planted, tmp_path / "a.bdf", tmp_path / "a.phonate"
     write_bdf(planted(), path)
-    save_model(to_model(study, trained, study.recipe.decision.rule), model)
+    save_model(to_model(study.recipe, study.task, trained, candidate_rules(study.recipe)[0]), model)
     lines = list(
         map(json.loads, cli("run", model, path, "--speech", "--duration", 6).stdout.splitlines())
     )

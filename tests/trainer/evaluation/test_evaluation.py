@@ -11,16 +11,18 @@ from phonate.recordings.recording import Annotation, Gap
 from phonate_trainer.dataset.offline import dtw_path, gabor_amplitude
 from phonate_trainer.dataset.splits import by_recording, make_splits, of_recordings, whole
 from phonate_trainer.dataset.timeline import Timeline
-from phonate_trainer.dataset.windows import Role
+from phonate_trainer.dataset.windows import Role, find_windows
 from phonate_trainer.evaluation.accuracy import accuracy, wilson
-from phonate_trainer.evaluation.channels import haufe_patterns, responses
-from phonate_trainer.evaluation.evaluate import Protocol, confounds, evaluate
-from phonate_trainer.evaluation.false_limit import choose_rule
+from phonate_trainer.evaluation.channels import band_names, haufe_patterns, responses
+from phonate_trainer.evaluation.doubts import confounds
+from phonate_trainer.evaluation.evaluate import Protocol, evaluate
 from phonate_trainer.evaluation.folds import workers
-from phonate_trainer.evaluation.streaming import find_events, judge, score_events, stream
+from phonate_trainer.evaluation.outcome import score_events
+from phonate_trainer.evaluation.rule_choice import candidate_rules, choose_rule, out_of_fold
+from phonate_trainer.evaluation.streaming import find_events, judge, stream
 from phonate_trainer.fitting.export import to_model
 from phonate_trainer.fitting.spatial import common_spatial_patterns, evoked_filters
-from phonate_trainer.fitting.training import fit, learnable_windows
+from phonate_trainer.fitting.training import fit, gather
 
 
 @pytest.fixture
@@ -32,25 +34,28 @@ def emg(session):
 @pytest.mark.parametrize("changes", [{}, {"trials__epoch": [-1, 2]}], ids=["apart", "overlapping"])
 def test_no_training_window_shares_a_frame_with_a_test_window(emg, study, folds, changes):
     both = study("emg", emg(), emg(session=2), **changes)
-    front = both.front_end(both.choose_channels(np.ones(both.timeline.frames, bool)))
-    frames, splits = both.windows.frame, make_splits(both, folds)
+    splits = make_splits(both.task, folds)
     assert (np.sum([split.tested for split in splits], axis=0) == 1).all()
     for split in splits:
-        tested = frames[split.tested[both.windows.trial] & (both.windows.role == Role.SCORED)]
-        held = np.flatnonzero(split.held_frames(both))
+        material = gather(both, split)
+        windows, front = material.windows, material.front
+        tested = windows.frame[split.tested[windows.trial] & (windows.role == Role.SCORED)]
+        held = np.flatnonzero(split.held_frames(both.task.timeline))
         assert np.isin(tested, held).all()
-        learnt = frames[learnable_windows(both, split, front)]
+        learnt = windows.frame[material.used]
         for edge in held[0], held[-1]:
-            same_file = both.timeline.recording_at(learnt) == both.timeline.recording_at(edge)
+            same_file = both.task.timeline.recording_at(learnt) == both.task.timeline.recording_at(
+                edge
+            )
             assert (np.abs(learnt[same_file] - edge) >= front.window_frames).all()
         assert not np.isin(learnt, held).any()
 
 
 def test_figures_agree_with_scikit_learn_and_scipy(emg, study):
     one = study("emg", emg())
-    predicted = np.random.default_rng(0).integers(0, 5, len(one.trials))
+    predicted = np.random.default_rng(0).integers(0, 5, len(one.task.trials))
     tested = np.arange(len(predicted)) > 6
-    scores, truth = accuracy(one, tested, predicted), one.trials.label[tested]
+    scores, truth = accuracy(one.task, "class", tested, predicted), one.task.trials.label[tested]
     assert scores.balanced_accuracy == pytest.approx(
         balanced_accuracy_score(truth, predicted[tested])
     )
@@ -60,28 +65,28 @@ def test_figures_agree_with_scikit_learn_and_scipy(emg, study):
 
 def test_signed_r2_is_pearsons_with_bonferroni(session, study):
     ecog = study("ecog-svm", session("ecog", trials=6, channels=24))
-    trained = fit(ecog, whole(ecog))
-    found = responses(ecog, trained.front)
-    levels = trained.features[ecog.windows.role == Role.SCORED]
+    trained = fit(ecog, whole(ecog.task))
+    found = responses(ecog.task, ecog.store, band_names(ecog.recipe), trained.front)
+    levels = trained.material.features[find_windows(ecog.task).role == Role.SCORED]
     for response, level in zip(found, levels.T, strict=True):
-        r, p = stats.pearsonr(level.astype(float), (ecog.trials.label > 0).astype(float))
+        r, p = stats.pearsonr(level.astype(float), (ecog.task.trials.label > 0).astype(float))
         assert response.signed_r2 == pytest.approx(r * abs(r), abs=1e-4)
         assert response.p_corrected == pytest.approx(min(p * len(found), 1), rel=1e-2)
     assert 0 < sum(response.significant for response in found) < len(found)
-    rest_pattern = haufe_patterns(ecog, trained)[0][0, 0]
+    rest_pattern = haufe_patterns(ecog.store, trained)[0][0, 0]
     assert np.corrcoef(rest_pattern, [response.signed_r2 for response in found])[0, 1] < -0.8
 
 
 def test_streaming_raises_the_events_that_the_runtime_does(emg, study):
     test = replace(emg(session=2), gaps=(Gap(9000, 400),))
     both = study("emg", emg(), test, decision__smooth_ms=50)
-    split, rule = of_recordings(both, [1]), both.recipe.decision.rule
+    split, rule = of_recordings(both.task, [1]), candidate_rules(both.recipe)[0]
     trained = fit(both, split)
-    decoder, frames = Decoder(to_model(both, trained, rule)), []
+    decoder, frames = Decoder(to_model(both.recipe, both.task, trained, rule)), []
     for item in test.blocks(1000):
         frames += decoder.skip(item.samples) if isinstance(item, Gap) else decoder.push(item)
-    held = stream(both, trained, split.held_frames(both))
-    events = find_events(both, [held], [rule]) - [both.timeline.starts[1], 0]
+    held = stream(both.task, trained, split.held_frames(both.task.timeline))
+    events = find_events(both.task, [held], [rule]) - [both.task.timeline.starts[1], 0]
     assert held.valid.tolist() == [frame.valid for frame in frames]
     assert len(events) > 15
     assert events.tolist() == [
@@ -92,15 +97,21 @@ def test_streaming_raises_the_events_that_the_runtime_does(emg, study):
 def test_events_are_scored_as_defined(emg, study):
     labels = ["yes", "no", "rest", "heard"] * 4
     cues = [Annotation(5 + 5 * n, 0.8, label) for n, label in enumerate(labels)]
-    one = study("emg", replace(emg(), annotations=cues), trials__rest=["rest", "heard"])
+    one = study(
+        "emg",
+        replace(emg(), annotations=cues),
+        trials__rest=["rest", "heard"],
+        trials__epoch=[0, 0.8],
+    )
     no, yes = 2, 3
     events = {570: yes, 600: no, 1050: yes, 1100: no, 2050: yes, 2629: yes, 3130: no}
-    everywhere = np.ones(one.timeline.frames, bool)
-    outcome = score_events(one, *np.array(list(events.items())).T, everywhere, everywhere)
+    everywhere = np.ones(one.task.timeline.frames, bool)
+    outcome = score_events(one.task, *np.array(list(events.items())).T, everywhere, everywhere, 0.5)
     assert (outcome.words, outcome.hit_rate, outcome.wrong_words) == (8, 2 / 8, 1)
     assert (outcome.repeats, outcome.false_activations) == (2, 2)
+    assert (outcome.missed_words, outcome.extra_events, outcome.errors) == (5, 4, 10 / 8)
     assert outcome.delay_ms == (710 + 1300) / 2
-    assert outcome.rest_minutes == (one.timeline.frames - 8 * 130) / 6000
+    assert outcome.rest_minutes == (one.task.timeline.frames - 8 * 130) / 6000
     assert outcome.by_rest_label["rest"].fired == 0
     assert outcome.by_rest_label["heard"].fired == 1 / 4
     assert outcome.by_rest_label["heard"].false_per_minute == pytest.approx(6000 / (4 * 130))
@@ -109,22 +120,30 @@ def test_events_are_scored_as_defined(emg, study):
 def test_a_false_activation_limit_is_met_or_called_unsupported(session, study):
     noisy = [session("emg", trials=15, channels=4, difficulty=7, session=n) for n in (1, 2)]
     both = study("emg", *noisy, model__kind="logistic", model__c=0.1, trials__merge="speech")
-    split = of_recordings(both, [1])
-    loose, tight, unprovable = (choose_rule(both, split, limit) for limit in (60, 2, 0.01))
-    assert loose.supported and tight.supported and not unprovable.supported
-    assert loose.outcome.false_per_minute > 2 >= tight.upper_per_minute
-    assert unprovable.minutes_needed == pytest.approx(-np.log(0.05) / 0.01)
-    held = stream(both, fit(both, split), split.held_frames(both))
-    assert judge(both, [held], [tight.rule]).false_per_minute <= 2
+    split = of_recordings(both.task, [1])
+    streams = out_of_fold(both, split)
+
+    def limited(limit):
+        decision = replace(both.recipe.decision, max_false_per_minute=limit)
+        return choose_rule(replace(both.recipe, decision=decision), both.task, streams)
+
+    loose, tight, unprovable = map(limited, (60, 2, 0.01))
+    assert loose.upper_per_minute > 2 >= tight.upper_per_minute
+    assert unprovable.upper_per_minute > 0.01
+    assert unprovable.minutes_needed(0.01) == pytest.approx(-np.log(0.05) / 0.01)
+    held = stream(both.task, fit(both, split), split.held_frames(both.task.timeline))
+    assert judge(both.task, [held], [tight.rule], 0.5).false_per_minute <= 2
 
 
 def test_a_limit_is_set_across_recordings_and_never_on_the_test_one(emg, study):
     three = study("emg", emg(), emg(session=2), emg(session=3))
-    splits = by_recording(three, of_recordings(three, [1]))
-    held = [np.flatnonzero(split.held_frames(three)) for split in splits]
-    assert [set(three.timeline.recording_at(frames)) for frames in held] == [{0}, {2}]
-    assert not any(split.allowed(three, 1)[three.timeline.span(1)].any() for split in splits)
-    assert by_recording(three, of_recordings(three, [1, 2])) == []
+    splits = by_recording(three.task, of_recordings(three.task, [1]))
+    held = [np.flatnonzero(split.held_frames(three.task.timeline)) for split in splits]
+    assert [set(three.task.timeline.recording_at(frames)) for frames in held] == [{0}, {2}]
+    assert not any(
+        split.allowed(three.task.timeline, 1)[three.task.timeline.span(1)].any() for split in splits
+    )
+    assert by_recording(three.task, of_recordings(three.task, [1, 2])) == []
 
 
 def test_the_gate_silences_heard_speech(session, study):
@@ -160,12 +179,12 @@ def test_a_label_that_coincides_with_a_file_is_warned_of(emg, study):
 
     assert (
         "no, yes coincides"
-        in confounds(study("emg", only(emg(), "yes"), only(emg(session=2), "no")))[0]
+        in confounds(study("emg", only(emg(), "yes"), only(emg(session=2), "no")).task)[0]
     )
-    assert confounds(study("emg", only(emg(), "yes"), only(emg(session=2), "yes"))) == []
-    assert confounds(study("emg", emg(), emg(session=2))) == []
+    assert confounds(study("emg", only(emg(), "yes"), only(emg(session=2), "yes")).task) == []
+    assert confounds(study("emg", emg(), emg(session=2)).task) == []
     with pytest.raises(RecipeError, match="two or more recordings"):
-        make_splits(study("emg", emg()), "file")
+        make_splits(study("emg", emg()).task, "file")
 
 
 # Dask leaves sockets and temporary folders for the garbage collector.

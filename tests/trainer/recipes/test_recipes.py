@@ -10,8 +10,9 @@ from phonate.errors import RecipeError
 from phonate.model.model_file import save_model
 from phonate.recordings.recording import Annotation
 from phonate_trainer.dataset.splits import make_splits, whole
-from phonate_trainer.dataset.windows import Role
+from phonate_trainer.dataset.windows import Role, find_windows
 from phonate_trainer.evaluation.evaluate import Protocol, cue_locked_only
+from phonate_trainer.evaluation.rule_choice import candidate_rules
 from phonate_trainer.fitting.export import to_model
 from phonate_trainer.fitting.training import fit
 
@@ -52,8 +53,8 @@ def test_held_out_signal_and_labels_change_nothing_that_is_fitted(small, recipe)
     """Catches any leak at once: scaling, channel choice, filters, tuning, overlapping windows."""
     options = {"model__c": [0.1, 1.0], "trials__onset_track": ""}
     study = small(recipe, **options)
-    split = make_splits(study, 3)[1]
-    held, rate = split.held[0], float(study.timeline.layout.rate_hz)
+    split = make_splits(study.task, 3)[1]
+    held, rate = split.held[0], float(study.task.timeline.layout.rate_hz)
 
     def spoil(recording):
         counts = recording.counts.copy()
@@ -66,15 +67,17 @@ def test_held_out_signal_and_labels_change_nothing_that_is_fitted(small, recipe)
     spoilt = small(recipe, spoil, **options)
     if not study.recipe.trials.per_frame:
         inner = np.flatnonzero(split.tested)[1:-1]
-        spoilt.trials.label[inner] = spoilt.trials.label[inner][::-1]
-        spoilt._label_windows()
+        spoilt.task.trials.label[inner] = spoilt.task.trials.label[inner][::-1]
     clean, other = fit(study, split), fit(spoilt, split)
-    assert other.channels == clean.channels
-    assert (other.used == clean.used).all()
-    assert not np.allclose(other.features, clean.features, atol=0.1)
-    expected = clean.classifier.scores(clean.features)
+    assert other.material.channels == clean.material.channels
+    assert (other.material.used == clean.material.used).all()
+    assert not np.allclose(other.material.features, clean.material.features, atol=0.1)
+    expected = clean.live.classifier.scores(clean.material.features)
     assert (
-        np.abs(other.classifier.scores(other.features[clean.used]) - expected[clean.used]).mean()
+        np.abs(
+            other.live.classifier.scores(other.material.features[clean.material.used])
+            - expected[clean.material.used]
+        ).mean()
         < 0.01
     )
 
@@ -82,12 +85,17 @@ def test_held_out_signal_and_labels_change_nothing_that_is_fitted(small, recipe)
 @pytest.mark.parametrize("recipe", SESSIONS)
 def test_the_board_gives_the_scores_that_training_saw(small, recipe, tmp_path, simulated_board):
     study = small(recipe)
-    trained, recording = fit(study, whole(study)), study.timeline.recordings[0]
-    save_model(to_model(study, trained, study.recipe.decision.rule), path := tmp_path / "m.phonate")
+    trained, recording = fit(study, whole(study.task)), study.task.timeline.recordings[0]
+    save_model(
+        to_model(study.recipe, study.task, trained, candidate_rules(study.recipe)[0]),
+        path := tmp_path / "m.phonate",
+    )
     frames = Decoder.load(path).push(recording.counts[: len(recording.counts) // 4])
-    rows = study.windows.frame < len(frames)
-    scores = [list(frames[index].scores.values()) for index in study.windows.frame[rows]]
-    assert scores == pytest.approx(trained.classifier.scores(trained.features[rows]), abs=1e-3)
+    rows = trained.material.windows.frame < len(frames)
+    scores = [list(frames[index].scores.values()) for index in trained.material.windows.frame[rows]]
+    assert scores == pytest.approx(
+        trained.live.classifier.scores(trained.material.features[rows]), abs=1e-3
+    )
 
     opening = replace(recording, counts=recording.counts[: int(recording.layout.rate_hz)])
     live = simulated_board("native", opening).decode(path, 0.5, max_lag_ms=60_000)
@@ -95,13 +103,13 @@ def test_the_board_gives_the_scores_that_training_saw(small, recipe, tmp_path, s
 
 
 def test_training_sees_shifted_windows_and_transitions(small):
-    study = small("emg")
-    trial = np.flatnonzero(study.trials.label > 0)[3]
-    own, word = study.windows.trial == trial, study.trials.label[trial]
-    offsets = study.windows.frame[own] - study.trials.last[trial]
-    assert dict(zip(offsets.tolist(), study.window_labels[own].tolist(), strict=True)) == (
-        dict.fromkeys([-80, -56, 56, 80], 0) | dict.fromkeys([-16, -8, 0, 8, 16], word)
-    )
+    study = small("emg", trials__epoch=[0, 0.8], trials__shift=0.2)
+    trial = np.flatnonzero(study.task.trials.label > 0)[3]
+    own, word = find_windows(study.task).trial == trial, study.task.trials.label[trial]
+    offsets = find_windows(study.task).frame[own] - study.task.trials.last[trial]
+    assert dict(
+        zip(offsets.tolist(), find_windows(study.task).label[own].tolist(), strict=True)
+    ) == (dict.fromkeys([-80, -56, 56, 80], 0) | dict.fromkeys([-16, -8, 0, 8, 16], word))
 
 
 def test_eeg_forest_has_40_features_a_channel_and_drops_noisy_epochs(small):
@@ -113,10 +121,10 @@ def test_eeg_forest_has_40_features_a_channel_and_drops_noisy_epochs(small):
         return replace(recording, counts=counts)
 
     study = small("eeg-forest", with_artefact)
-    trained = fit(study, whole(study))
-    assert trained.features.shape[1] == 40 * len(trained.channels.used)
-    assert not trained.used[study.windows.trial == 10].any()
-    assert 1 <= trained.noisy_trials < 10
+    trained = fit(study, whole(study.task))
+    assert trained.material.features.shape[1] == 40 * len(trained.material.channels.used)
+    assert not trained.material.used[find_windows(study.task).trial == 10].any()
+    assert 1 <= trained.material.noisy_trials < 10
 
 
 @pytest.mark.parametrize(("covert", "offset_s"), [(False, 0), (True, -6)])
@@ -127,7 +135,9 @@ def test_onsets_come_from_the_muscle(session, study, covert, offset_s):
         "eeg-forest", replace(recording, annotations=late), trials__onset_offset_s=offset_s
     )
     true_s = [cue.onset_s for cue in recording.annotations if cue.label != "rest"]
-    assert found.trials.onset[found.trials.label > 0] / 100 == pytest.approx(true_s, abs=0.06)
+    assert found.task.trials.onset[found.task.trials.label > 0] / 100 == pytest.approx(
+        true_s, abs=0.06
+    )
     if covert:
         with pytest.raises(RecipeError, match="onset_offset_s=-6"):
             study("eeg-forest", recording)
@@ -135,21 +145,24 @@ def test_onsets_come_from_the_muscle(session, study, covert, offset_s):
 
 def test_seeg_groups_audio_followers_and_labels_from_audio(small):
     study = small("seeg-vad")
-    trained, table = fit(study, whole(study)), study.timeline.recordings[0].channel_table
-    assert "following the audio" in trained.channels.left_out.values()
-    assert 0 < len(trained.selected) < len(trained.channels.used) / 3
-    grey = small("seeg-vad", variant="grey").choose_channels(np.ones(study.timeline.frames, bool))
+    trained, table = fit(study, whole(study.task)), study.task.timeline.recordings[0].channel_table
+    assert "following the audio" in trained.material.channels.left_out.values()
+    assert 0 < len(trained.selected) < len(trained.material.channels.used) / 3
+    grey = small("seeg-vad", variant="grey").channels.choose()
     assert {table[name]["tissue"] for name in grey.used} == {"grey"}
     heard = small("seeg-vad", lambda recording: replace(recording, annotations=()))
-    assert np.mean(heard.trials.label == study.trials.label) > 0.95
+    assert np.mean(heard.task.trials.label == study.task.trials.label) > 0.95
 
 
 @pytest.mark.parametrize("recipe", ["ecog-svm", "eeg-forest", "seeg-vad", "meg-mlp"])
 def test_offline_features_measure_the_same_thing(small, recipe):
     study = small(recipe)
-    front = study.front_end(study.choose_channels(np.ones(study.timeline.frames, bool)))
-    rows = (study.windows.role == Role.SCORED) & study.table(front).valid
-    causal, offline = (each.table(front).features[rows] for each in (study, study.as_offline()))
+    front = study.store.front_end(study.channels.choose())
+    frames = find_windows(study.task).frame
+    rows = (find_windows(study.task).role == Role.SCORED) & study.store.table(front, frames).valid
+    causal, offline = (
+        each.store.table(front, frames).features[rows] for each in (study, study.as_offline())
+    )
     assert not np.allclose(causal, offline, atol=0.01)
     last = front.plan.pool_spans()[-1][2]
     assert np.corrcoef(causal.mean(axis=0)[last], offline.mean(axis=0)[last])[0, 1] > 0.9
@@ -185,9 +198,14 @@ def test_a_recipe_that_does_not_fit_says_what_the_file_has(small, changes, reaso
         small("emg", **changes)
 
 
-def test_too_few_trials(small):
-    with pytest.raises(RecipeError, match=r"Too few trials of once.*yes \(10\).*once \(1\)"):
-        small("emg", lambda r: replace(r, annotations=(*r.annotations, Annotation(9, 1, "once"))))
+def test_a_rare_word_is_left_out_and_does_not_stop_the_others(small):
+    once = Annotation(9, 1, "once")
+    study = small("emg", lambda r: replace(r, annotations=(*r.annotations, once)))
+    assert study.task.vocabulary.labels == ("rest", "help", "no", "water", "yes")
+    assert np.bincount(study.task.trials.label).tolist() == [10] * 5
+    assert "needs 4 trials: once (1)" in study.notes[0]
+    with pytest.raises(RecipeError, match=r"Too few trials.*once \(1\)"):
+        small("emg", lambda r: replace(r, annotations=(once,)))
 
 
 def test_bad_marks_and_decoded_events_are_no_labels(small):
@@ -197,5 +215,5 @@ def test_bad_marks_and_decoded_events_are_no_labels(small):
         return replace(recording, annotations=recording.annotations + marks)
 
     study = small("emg", marked)
-    assert study.vocabulary.labels == ("rest", "help", "no", "water", "yes")
-    assert len(study.trials) == 49
+    assert study.task.vocabulary.labels == ("rest", "help", "no", "water", "yes")
+    assert len(study.task.trials) == 49

@@ -70,6 +70,6 @@ class WordHead(nn.Module):
         return self.layers((self.merge.T @ past)[:, np.newaxis])
 
     def export(self, graph: Graph, value: str) -> str:
-        merged = graph.op("MatMul", value, array(self.merge))
+        merged = graph.op("Gemm", value, array(self.merge))
         past = export_lagged(graph, merged, self.bands, self.steps, self.hop)
         return export_layer(graph, graph.op("Unsqueeze", past, [1]), self.layers)

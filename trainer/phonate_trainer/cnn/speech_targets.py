@@ -1,11 +1,12 @@
-"""The speech features that a study's recordings give a network to learn."""
+"""The speech features that recordings give a network to learn."""
 
 import numpy as np
 
 from phonate.recordings.recording import ArrayTrack, Recording, Track
 from phonate.stages.kernel import Features
 from phonate_trainer.audio import audio_track, speech_targets
-from phonate_trainer.dataset.study import Study
+from phonate_trainer.dataset.timeline import Timeline
+from phonate_trainer.recipes.recipe import CnnSettings
 
 BLOCK_SAMPLES = 2**14
 
@@ -22,9 +23,10 @@ def _sound(recording: Recording, name: str) -> Track:
     return ArrayTrack(recording.layout.rate_hz, np.concatenate(blocks))
 
 
-def timeline_targets(study: Study, kind: str | None = None) -> Features:
+def timeline_targets(
+    timeline: Timeline, settings: CnnSettings, kind: str | None = None
+) -> Features:
     """A row for each frame of the timeline, of the recipe's target unless `kind` names one."""
-    settings, timeline = study.recipe.cnn, study.timeline
     return np.concatenate(
         [
             speech_targets(_sound(recording, settings.audio), kind or settings.target, int(frames))

@@ -8,21 +8,21 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from phonate.signals import FRAMES_PER_SECOND, frame_end
+from phonate.signals import FRAMES_PER_SECOND, Layout, frame_end
 from phonate.stages.plan import Pool
-from phonate_trainer.dataset.study import ChannelChoice, Study
+from phonate_trainer.dataset.channels import ChannelChoice
 from phonate_trainer.dataset.timeline import Frames, Mask, Timeline
-from phonate_trainer.features.front_end import FrontEnd, design
-from phonate_trainer.recipes.recipe import BandSettings
+from phonate_trainer.features.front_end import FrontEnd, design, window_frames
+from phonate_trainer.recipes.recipe import BandSettings, Recipe
 
 LOWEST_HZ = 0.5
 SAMPLES_A_CYCLE = 2.6
 """Of the highest frequency kept. Decimating that far lets a few taps resolve a low band."""
 
 
-def waveform_front_end(study: Study, channels: ChannelChoice) -> FrontEnd:
+def waveform_front_end(recipe: Recipe, layout: Layout, channels: ChannelChoice) -> FrontEnd:
     """The recipe's cleaning and reference, then one band that spans all of its bands."""
-    recipe, layout = study.recipe, study.timeline.layout
+    window = window_frames(recipe)
     low_hz = max(min(band.edges_hz[0] for band in recipe.bands), LOWEST_HZ)
     high_hz = max(band.edges_hz[1] for band in recipe.bands)
     enough_hz = max(SAMPLES_A_CYCLE * high_hz, FRAMES_PER_SECOND)
@@ -38,7 +38,7 @@ def waveform_front_end(study: Study, channels: ChannelChoice) -> FrontEnd:
     return replace(
         front,
         plan=replace(front.plan, bands=(replace(front.plan.bands[0], pools=(pool,)),)),
-        window_frames=study.front_end(channels).window_frames + pool_frames,
+        window_frames=window + pool_frames,
     )
 
 

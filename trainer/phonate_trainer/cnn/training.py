@@ -16,10 +16,11 @@ from phonate_trainer.cnn.network import Cnn
 from phonate_trainer.cnn.speech_targets import timeline_targets
 from phonate_trainer.cnn.stage_one import decode, fit_speech
 from phonate_trainer.cnn.tape import Tape, waveform_front_end
-from phonate_trainer.dataset.study import Study
+from phonate_trainer.dataset.task import Task
 from phonate_trainer.dataset.timeline import Frames, Mask
-from phonate_trainer.features.front_end import FrontEnd, window_frames
+from phonate_trainer.features.front_end import FrontEnd
 from phonate_trainer.models.base import Examples
+from phonate_trainer.recipes.recipe import CnnSettings, Recipe
 
 __all__ = ["fit_network", "waveform_front_end"]
 
@@ -78,39 +79,42 @@ class Lessons:
 
 
 def fit_network(
-    study: Study, front: FrontEnd, allowed: Mask, frames: Frames, examples: Examples
+    recipe: Recipe, task: Task, front: FrontEnd, allowed: Mask, frames: Frames, examples: Examples
 ) -> Cnn:
     """`frames` are where the examples end. Only the allowed frames' signal and audio are read."""
-    recipe, trials = study.recipe, study.recipe.trials
+    trials = task.settings
     # One thread makes the result the same on any number of cores, and these layers are small.
     torch.set_num_threads(1)
     with torch.random.fork_rng():
         torch.manual_seed(recipe.model.seed)
         random = np.random.default_rng(recipe.model.seed)
-        tape = Tape.of(study.timeline, front, allowed)
+        tape = Tape.of(task.timeline, front, allowed)
         envelopes = Envelopes(tape.sample(2000), recipe.cnn)
         whole_trials = not (trials.per_frame or trials.vote)
         jitter_frames = round(trials.shift * trials.epoch_frames / 2) * whole_trials
         two_stage = recipe.cnn.target != "labels"
-        astray = _astray(study, tape) if whole_trials and two_stage else np.empty(0, int)
+        astray = _astray(task, tape) if whole_trials and two_stage else np.empty(0, int)
         lessons = Lessons(frames, examples, jitter_frames, astray, random)
-        network = (_on_speech if two_stage else _on_labels)(study, tape, envelopes, lessons)
+        network = (_on_speech if two_stage else _on_labels)(
+            recipe.cnn, task, tape, envelopes, lessons
+        )
     envelopes.settle()
     return network.eval().requires_grad_(False)
 
 
-def _astray(study: Study, tape: Tape) -> Frames:
-    words = study.trials.last[study.vocabulary.is_word(study.trials.label)]
-    distances = ndimage.distance_transform_cdt(~study.timeline.mask(words, words))
-    nearest, furthest = np.multiply(ASTRAY_EPOCHS, study.recipe.trials.epoch_frames)
+def _astray(task: Task, tape: Tape) -> Frames:
+    words = task.trials.last[task.is_word]
+    distances = ndimage.distance_transform_cdt(~task.timeline.mask(words, words))
+    nearest, furthest = np.multiply(ASTRAY_EPOCHS, task.settings.epoch_frames)
     return np.flatnonzero(tape.valid & (nearest < distances) & (distances < furthest))
 
 
-def _on_labels(study: Study, tape: Tape, envelopes: Envelopes, lessons: Lessons) -> Cnn:
-    settings = study.recipe.cnn
+def _on_labels(
+    settings: CnnSettings, task: Task, tape: Tape, envelopes: Envelopes, lessons: Lessons
+) -> Cnn:
     # Steps overlap by about a third of the smoothing, so that no sample falls between two.
     hop = max(int(0.7 * settings.smoothing_taps / tape.rate_hz * FRAMES_PER_SECOND), 1)
-    head = LabelHead(settings.branches, window_frames(study.recipe), hop, lessons.examples.classes)
+    head = LabelHead(settings.branches, task.window_frames, hop, lessons.examples.classes)
 
     def at(frames: Frames) -> Tensor:
         shape = len(frames), 1, 1, tape.samples.shape[1]
@@ -122,9 +126,10 @@ def _on_labels(study: Study, tape: Tape, envelopes: Envelopes, lessons: Lessons)
     return network
 
 
-def _on_speech(study: Study, tape: Tape, envelopes: Envelopes, lessons: Lessons) -> Cnn:
-    settings = study.recipe.cnn
-    targets = torch.from_numpy(timeline_targets(study))
+def _on_speech(
+    settings: CnnSettings, task: Task, tape: Tape, envelopes: Envelopes, lessons: Lessons
+) -> Cnn:
+    targets = torch.from_numpy(timeline_targets(task.timeline, settings))
     decoder = fit_speech(envelopes, tape, targets, settings, lessons.random)
     decoded = decode(envelopes, decoder, tape, np.arange(len(targets)))
     noise = SPEECH_NOISE * decoded[torch.from_numpy(tape.valid)].std(dim=0)
@@ -133,6 +138,6 @@ def _on_speech(study: Study, tape: Tape, envelopes: Envelopes, lessons: Lessons)
         clean = decoded[np.minimum(frames, len(decoded) - 1)]
         return clean + noise * torch.randn_like(clean)
 
-    head = WordHead(targets.shape[1], window_frames(study.recipe), lessons.examples.classes)
+    head = WordHead(targets.shape[1], task.window_frames, lessons.examples.classes)
     lessons.teach(head, head, at, settings.label_steps)
     return Cnn(envelopes, decoder, head)

@@ -33,9 +33,11 @@ def session(seed: int, number: int, duration_s: float | None = None) -> Recordin
 
 
 def train_both(recording: Recording) -> tuple[Model, Model]:
-    gated = train_model(Study(load_recipe("ecog-svm"), [recording]))
-    study = Study(load_recipe("ecog-svm", variant="plain"), [recording])
-    return to_model(study, fit(study, whole(study)), gated.manifest.rule), gated
+    gated = train_model(Study.of(load_recipe("ecog-svm"), [recording]))
+    study = Study.of(load_recipe("ecog-svm", variant="plain"), [recording])
+    return to_model(
+        study.recipe, study.task, fit(study, whole(study.task)), gated.manifest.rule
+    ), gated
 
 
 def plain_events(model: Model, recording: Recording) -> list[Event]:

@@ -8,6 +8,7 @@ import click
 from phonate.atomic import check_writable
 from phonate.console import note, print_rows, printable, stdout, warn
 from phonate.errors import RecipeError
+from phonate.extras import require
 from phonate_trainer.commands.recipe_options import RecipeChoice, note_channels, recipe_options
 
 if TYPE_CHECKING:
@@ -76,13 +77,15 @@ def evaluate(
     from phonate_trainer.dataset.timeline import Timeline
     from phonate_trainer.evaluation import evaluate as scoring
     from phonate_trainer.evaluation.folds import RestSource, workers
-    from phonate_trainer.readers import read_recordings
+    from phonate_trainer.readers import read_groups, read_unlabelled
     from phonate_trainer.readers.channels import align
 
     if calibrate and (reference or not test):
         raise click.UsageError("--calibrate goes with --test, and not with --reference.")
     if folds and test:
         raise click.UsageError("Give --folds or --test, not both.")
+    if scheduler:
+        require("dask")
     recipe = choice.load()
     if wav and not (recipe.decodes_speech and recipe.cnn.target == "mel"):
         raise click.UsageError("--wav needs a model that decodes mel frames, such as seeg-cnn.")
@@ -94,15 +97,13 @@ def evaluate(
     if folds:
         choice.changes["evaluate.folds"] = int(folds) if folds.isdecimal() else folds
 
-    recordings = read_recordings(paths + test, reading)
+    training, testing = read_groups([paths, test], reading)
+    recordings = training + testing
     rest: RestSource = calibrate
     if calibrate and calibrate != "task":
-        unlabelled = replace(reading, events=(), audio=(), audio_offset_s=())
-        rest = Timeline([align(read_recordings([Path(calibrate)], unlabelled)[0], recordings[0])])
+        rest = Timeline([align(read_unlabelled(Path(calibrate), reading), recordings[0])])
     study = choice.study(recordings)
-    for message in scoring.confounds(study):
-        warn(message)
-    protocol = scoring.Protocol(len(test), rest, permutations, reference)
+    protocol = scoring.Protocol(len(testing), rest, permutations, reference)
     with workers(jobs, scheduler):
         result = scoring.evaluate(study, protocol)
         note_channels(result.channels)
@@ -119,6 +120,8 @@ def evaluate(
         click.echo(json.dumps(result.to_json() | extra, indent=2))
     else:
         _print(result, scored)
+    for message in result.doubts:
+        warn(message)
     if wav and result.decoded_speech:
         from phonate_trainer.audio import write_wav
 
@@ -137,8 +140,8 @@ def _print(result: "Evaluation", variants: dict[str, "Accuracy"]) -> None:
     from phonate_trainer.evaluation import summary
 
     stdout.print(printable(summary.title(result)), style="bold")
+    print_rows(summary.streaming_rows(result.streaming), "Live")
     print_rows(summary.cue_locked_rows(result), "Cue-locked")
-    print_rows(summary.streaming_rows(result.streaming), "Streaming")
     if result.speech:
         print_rows(summary.speech_rows(result), "Speech")
     if variants:

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from phonate.console import note, warn
+from phonate.extras import require
 from phonate_trainer.commands.reading import reader_options
 
 if TYPE_CHECKING:
     from phonate.recordings.recording import Recording
-    from phonate_trainer.dataset.study import ChannelChoice, Study
+    from phonate_trainer.dataset.channels import ChannelChoice
+    from phonate_trainer.dataset.study import Study
     from phonate_trainer.recipes.recipe import Recipe
 
 
@@ -36,14 +38,14 @@ class RecipeChoice:
         # A recipe may name silent labels that a recording lacks; a user who typed one means it.
         if "trials.rest" in self.changes:
             resolve(recipe.trials.rest, label_counts(recordings), strict=True)
-        study = Study(recipe, recordings)
+        study = Study.of(recipe, recordings)
         for message in () if quiet else study.notes:
             warn(message)
         return study
 
 
 def note_channels(choice: "ChannelChoice") -> None:
-    mains = f"{choice.mains_hz} Hz mains is notched" if choice.mains_hz else "no mains is notched"
+    mains = f"{choice.mains_hz} Hz mains hums" if choice.mains_hz else "no mains hum is found"
     note(f"{len(choice.used)} channels are used, and {mains}.")
     for reason in dict.fromkeys(choice.left_out.values()):
         names = [name for name, why in choice.left_out.items() if why == reason]
@@ -64,14 +66,14 @@ def _labels(text: str) -> list[str]:
 
 FLAGS: dict[str, tuple[str, Callable[[str], Any], str, str]] = {
     "model": ("model.kind", str, "KIND", "svm, forest, logistic, mlp, gmm or cnn."),
-    "epoch": ("trials.epoch", _epoch, "START:END", "Seconds from each annotation's onset."),
+    "epoch": ("trials.epoch", _epoch, "START:END", "Pin each trial to these seconds from its cue."),
     "rest": ("trials.rest", _labels, "LABEL,...", "Labels that must raise no event; rest first."),
     "gate": ("model.gate", str, "HOW", "Distractors as a silent class, a cascade, or none."),
     "max-false-per-minute": (
         "decision.max_false_per_minute",
         float,
         "X",
-        "Set threshold and hold from out-of-fold streams.",
+        "Make the rule strict enough for this limit.",
     ),
 }
 
@@ -83,6 +85,7 @@ def recipe_options(command: Callable[..., None]) -> Callable[..., None]:
     def with_choice(
         recipe: str, variant: str | None, settings: tuple[str, ...], **values: Any
     ) -> None:
+        require("train")
         from phonate_trainer.recipes.recipe_file import parse_change
 
         changes = dict(map(parse_change, settings))
@@ -90,7 +93,8 @@ def recipe_options(command: Callable[..., None]) -> Callable[..., None]:
             if (value := values.pop(flag.replace("-", "_"))) is not None:
                 changes[key] = value
         choice = RecipeChoice(recipe, variant, changes)
-        choice.load()  # a mistake here should not wait for the recordings to be read
+        if choice.load().model.kind == "cnn":  # mistakes should not wait for the files to be read
+            require("cnn")
         command(choice=choice, **values)
 
     decorators = [

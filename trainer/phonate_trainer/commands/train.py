@@ -8,7 +8,6 @@ from phonate_trainer.commands.recipe_options import RecipeChoice, note_channels,
 
 if TYPE_CHECKING:
     from phonate.model.manifest import Model
-    from phonate.stages.decision import Rule
     from phonate_trainer.dataset.study import Study
     from phonate_trainer.readers import ReadOptions
 
@@ -29,50 +28,45 @@ def train(
     check_model_path(output)
     model = train_model(choice.study(read_recordings(paths, reading)))
     save_model(model, output)
-    note(f"Wrote {output}: {', '.join(model.manifest.labels)}. `phonate evaluate` scores it.")
+    note(f"Wrote {output}: {', '.join(model.manifest.labels)}.")
 
 
 def train_model(study: "Study") -> "Model":
     """Fit, set the rule and export, telling the user what was found on the way."""
     from phonate_trainer.dataset.splits import whole
-    from phonate_trainer.evaluation.evaluate import confounds
+    from phonate_trainer.evaluation import doubts
+    from phonate_trainer.evaluation.rule_choice import choose_rule, out_of_fold
+    from phonate_trainer.evaluation.summary import streaming_rows
     from phonate_trainer.fitting.export import to_model
     from phonate_trainer.fitting.training import fit
 
-    for message in confounds(study):
-        warn(message)
-    with stderr.status(f"Training on {len(study.trials)} trials"):
-        trained = fit(study, whole(study))
-    note_channels(trained.channels)
+    recipe, task = study.recipe, study.task
+    with stderr.status(f"Training on {len(task.trials)} trials"):
+        trained = fit(study, whole(task))
+    note_channels(trained.material.channels)
     if trained.selected:
         note(f"Chosen as the best: {', '.join(trained.selected)}")
-    if trained.noisy_trials:
-        note(f"{trained.noisy_trials} noisy trial(s) are left out.")
-    for label, name in enumerate(study.vocabulary.labels):
-        taught = study.recipe.model.gate != "none" or name not in study.vocabulary.silent[1:]
-        if taught and label not in trained.labels:
+    if trained.material.noisy_trials:
+        note(f"{trained.material.noisy_trials} noisy trial(s) are left out.")
+    for label, name in enumerate(task.vocabulary.labels):
+        taught = recipe.model.gate != "none" or name not in task.vocabulary.silent[1:]
+        if taught and label not in trained.live.labels:
             warn(f"Too little valid signal is labelled '{name}': the model will never answer so.")
-    rule = _limited_rule(study) if study.recipe.decision.max_false_per_minute else None
-    with stderr.status("Exporting"):
-        return to_model(study, trained, rule or study.recipe.decision.rule)
-
-
-def _limited_rule(study: "Study") -> "Rule":
-    from phonate_trainer.dataset.splits import whole
-    from phonate_trainer.evaluation.false_limit import choose_rule
-
-    limit = study.recipe.decision.max_false_per_minute or 0.0
-    choice = choose_rule(study, whole(study), limit, show=True)
+    choice = choose_rule(recipe, task, out_of_fold(study, whole(task), show=True))
     rule, outcome = choice.rule, choice.outcome
-    note(
-        f"Threshold {rule.threshold:g} and hold {rule.hold_ms:g} ms: out of fold, "
-        f"{outcome.hit_rate:.0%} of words are hit, with {outcome.false_activations} false "
-        f"activation(s) in {outcome.rest_minutes:.1f} minutes (at most "
-        f"{choice.upper_per_minute:.2g} a minute, at 95% confidence)."
-    )
-    if not choice.supported:
+    with stderr.status("Exporting"):
+        model = to_model(recipe, task, trained, rule)
+
+    note(f"With threshold {rule.threshold:g} and hold {rule.hold_ms:g} ms, on unseen signal:")
+    for name, value in streaming_rows(outcome).items():
+        note(f"  {name:22}{value}")
+    if not outcome.words:
+        warn("There are too few trials to hold any out, so the decoder is untested. Record more.")
+    if (limit := recipe.decision.max_false_per_minute) and choice.upper_per_minute > limit:
         warn(
-            f"There is too little rest to support a claim of {limit:g} false activations a "
-            f"minute: that takes {choice.minutes_needed:.1f} minutes. Add a recording of rest."
+            f"There is too little rest to support a claim of {limit:g} false activations a minute: "
+            f"that takes {choice.minutes_needed(limit):.1f} minutes. Add a recording of rest."
         )
-    return rule
+    for message in doubts.about_the_data(task) + doubts.about_the_decoder(task, outcome):
+        warn(message)
+    return model

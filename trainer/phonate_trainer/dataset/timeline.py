@@ -14,6 +14,8 @@ from phonate.stages.plan import Plan
 Frames = NDArray[np.int64]
 """Frame numbers on the timeline."""
 Mask = NDArray[np.bool_]
+Labels = NDArray[np.int64]
+"""Places in a vocabulary."""
 
 BLOCK_VALUES = 2**21
 
@@ -48,6 +50,15 @@ class Timeline:
         """So many frames before, but not past the start of the same recording."""
         return np.maximum(frames - by, self.starts[self.recording_at(frames)])
 
+    def near(self, frames: Frames, offsets: Frames) -> Frames:
+        """A row of offsets from each frame, held within its recording."""
+        recording = self.recording_at(frames)[:, None]
+        bounds = self.starts[recording], self.starts[recording + 1] - 1
+        return np.clip(frames[:, None] + offsets, *bounds)
+
+    def everything(self) -> Mask:
+        return np.ones(self.frames, bool)
+
     def mask(self, first: Frames, last: Frames) -> Mask:
         """True from each `first` to its `last`, both included."""
         edges = np.zeros(self.frames + 1, np.int64)
@@ -68,6 +79,10 @@ class Timeline:
                 first, stop = np.round(times_s * FRAMES_PER_SECOND).clip(0).astype(int)
                 lost[self.span(index)][first:stop] = True
         return lost
+
+    def padded(self) -> Mask:
+        """The frames of recordings that were made by joining trials, and are no real stream."""
+        return np.repeat([recording.cut for recording in self.recordings], np.diff(self.starts))
 
     def whole_seconds(self, frames: Mask) -> list[Mask]:
         """For each recording, the seconds of which `frames` has every frame."""

@@ -1,7 +1,7 @@
 """Annotations become cues, which events are judged against, and trials, which are classified."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,12 +14,10 @@ from phonate.signals import FRAMES_PER_SECOND
 from phonate.stages.decision import frames_of
 from phonate_trainer.audio.activity import speech_spans
 from phonate_trainer.audio.track import audio_track
-from phonate_trainer.dataset.onsets import at_muscle_onsets
-from phonate_trainer.dataset.timeline import Frames, Mask, Timeline, covered
+from phonate_trainer.dataset.alignment import LEAD_IN
+from phonate_trainer.dataset.onset_track import at_muscle_onsets
+from phonate_trainer.dataset.timeline import Frames, Labels, Mask, Timeline, covered
 from phonate_trainer.recipes.recipe import TrialSettings
-
-Labels = NDArray[np.int64]
-"""Places in `Vocabulary.labels`."""
 
 UNLISTED = -1
 """A cue that the recipe leaves out. Its time is no rest, but nothing is learnt from it."""
@@ -82,8 +80,12 @@ def resolve(names: Sequence[str], counts: Counter[str], strict: bool) -> list[st
 
 
 def find_cues(
-    timeline: Timeline, settings: TrialSettings, notes: list[str]
+    timeline: Timeline,
+    settings: TrialSettings,
+    notes: list[str],
+    locate: Callable[[Frames], Frames] | None = None,
 ) -> tuple[Vocabulary, Spans]:
+    """`locate` finds the person's own onset for each cue. Epochs are then placed by that."""
     counts = label_counts(timeline.recordings)
     silent = resolve(settings.rest[:1], counts, strict=False) or list(settings.rest[:1])
     silent = list(dict.fromkeys(silent + resolve(settings.rest[1:], counts, strict=False)))
@@ -108,13 +110,19 @@ def find_cues(
             end = min(onset + round(cue.duration_s * FRAMES_PER_SECOND), span.stop) - 1
             first = onset if settings.per_frame else onset + frames_of(1000 * settings.epoch[0])
             last = end if settings.per_frame else first + settings.epoch_frames - 1
+            last = first if locate else last
             if span.start <= first <= last < span.stop:
                 label = places.get(cue.label, UNLISTED)
                 rows.append((label, onset, first, last, max(end, last), len(rows)))
     if outside := sum(map(len, named)) - len(rows):
         why = "have no duration" if settings.per_frame else "run past an end of their recording"
         notes.append(f"{outside} annotation(s) {why}: left out.")
-    return Vocabulary(labels, len(silent)), Spans(*np.array(rows, np.int64).reshape(-1, 6).T)
+    spans = Spans(*np.array(rows, np.int64).reshape(-1, 6).T)
+    if locate and rows:
+        offsets = np.array([0, settings.epoch_frames - 1]) - LEAD_IN
+        first, last = timeline.near(locate(spans.onset), offsets).T
+        spans = replace(spans, first=first, last=last, end=np.maximum(spans.end, last))
+    return Vocabulary(labels, len(silent)), spans
 
 
 def _annotations(

@@ -1,9 +1,7 @@
-"""The frames whose features training sees.
+"""The frames that the classifier learns from, and those that the detector does.
 
-Live, the model is asked every 10 ms, and few of those windows line up with a cue. So beside each
-trial's own window it learns shifted ones as the same label, and the ones in transition, which hold
-little of any word, as rest. Which frames are taken does not depend on the labels, so that shuffled
-labels can reuse their features.
+The classifier is asked near the end of an utterance, so beside each trial's own window it learns
+shifted ones as the same label. The detector is asked every 10 ms, so it learns from all the stream.
 """
 
 from dataclasses import dataclass
@@ -12,12 +10,15 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from phonate_trainer.dataset.timeline import Frames, Timeline, covered
-from phonate_trainer.dataset.trials import REST, UNLISTED, Labels, Spans, Vocabulary
-from phonate_trainer.features.front_end import window_frames
-from phonate_trainer.recipes.recipe import Recipe, TrialSettings
+from phonate_trainer.dataset.task import Task
+from phonate_trainer.dataset.timeline import Frames, Labels, Mask, covered
+from phonate_trainer.dataset.trials import REST, UNLISTED, Spans
 
 MOST_LATER_WINDOWS = 50
+PULSE = np.array([-0.6, -0.3, 0, 0.3, 0.6, 1])
+"""When the detector is to fire, in shifts from the end of a word's epoch."""
+UNSURE = (-1.6, 3)
+"""Around that, it is taught nothing."""
 
 
 class Role(IntEnum):
@@ -34,15 +35,35 @@ class Windows:
     frame: Frames
     trial: NDArray[np.int64]
     role: NDArray[np.int64]
+    label: Labels
+    """UNLISTED marks a window that is neither clearly a word nor clearly none."""
 
 
-def _offsets(settings: TrialSettings, window: int, every: int) -> dict[int, Role]:
+def find_windows(task: Task) -> Windows:
+    """Which frames are taken does not depend on the labels, so shuffled ones reuse features."""
+    timeline, trials, length = task.timeline, task.trials, task.settings.epoch_frames
+    offsets, rows = _offsets(task), []
+    for trial, recording in enumerate(timeline.recording_at(trials.last)):
+        span, last, end = timeline.span(recording), int(trials.last[trial]), int(trials.end[trial])
+        step = max(length // 2, (end - last) // MOST_LATER_WINDOWS, 1)
+        later = dict.fromkeys(range(step, end - last + 1, step), Role.LATER)
+        rows += [
+            (last + offset, trial, role)
+            for offset, role in (later | offsets).items()
+            if span.start <= last + offset < span.stop
+        ]
+    frames, owners, roles = np.array(rows, np.int64).reshape(-1, 3).T
+    return Windows(frames, owners, roles, _labels(task, frames, trials.label[owners], roles))
+
+
+def _offsets(task: Task) -> dict[int, Role]:
     """Frames from the end of a trial's epoch, the scored ones in time order."""
+    settings, window = task.settings, task.window_frames
     if settings.per_frame:
         return {0: Role.SCORED}
     length = settings.epoch_frames
     if settings.vote:
-        scored = range(0, -max(length - window, 0) - 1, -every)[::-1]
+        scored = range(0, -max(length - window, 0) - 1, -task.every)[::-1]
         shifted, between = [], [-length - window, -length, window, 2 * window]
     else:
         scored, near = range(1), settings.transition
@@ -55,46 +76,45 @@ def _offsets(settings: TrialSettings, window: int, every: int) -> dict[int, Role
     )
 
 
-def find_windows(timeline: Timeline, trials: Spans, recipe: Recipe, every: int) -> Windows:
-    length = recipe.trials.epoch_frames
-    offsets = _offsets(recipe.trials, window_frames(recipe), every)
-    rows = []
-    for trial, recording in enumerate(timeline.recording_at(trials.last)):
-        span, last, end = timeline.span(recording), int(trials.last[trial]), int(trials.end[trial])
-        step = max(length // 2, (end - last) // MOST_LATER_WINDOWS, 1)
-        later = dict.fromkeys(range(step, end - last + 1, step), Role.LATER)
-        rows += [
-            (last + offset, trial, role)
-            for offset, role in (later | offsets).items()
-            if span.start <= last + offset < span.stop
-        ]
-    return Windows(*np.array(rows, np.int64).reshape(-1, 3).T)
+def _labels(task: Task, frames: Frames, labels: Labels, roles: NDArray[np.int64]) -> Labels:
+    timeline, trials, settings = task.timeline, task.trials, task.settings
+    labels[(roles == Role.LATER) & task.vocabulary.is_word(labels)] = UNLISTED
 
-
-def label_windows(
-    timeline: Timeline,
-    windows: Windows,
-    trials: Spans,
-    unlisted: Spans,
-    vocabulary: Vocabulary,
-    recipe: Recipe,
-) -> Labels:
-    """UNLISTED marks a window that is neither clearly a word nor clearly none."""
-    labels, settings = trials.label[windows.trial], recipe.trials
-    labels[(windows.role == Role.LATER) & vocabulary.is_word(labels)] = UNLISTED
-
-    between = windows.role == Role.TRANSITION
-    last = windows.frame[between]
-    length = window_frames(recipe) if settings.vote else settings.epoch_frames
+    last = frames[between := roles == Role.TRANSITION]
+    length = task.window_frames if settings.vote else settings.epoch_frames
     most = 0 if settings.vote else length - round(length * settings.transition)
 
     def inside(spans: Spans) -> NDArray[np.int64]:
-        first = timeline.earlier(spans.first, (spans.first - spans.onset).clip(0))
-        return covered(timeline.mask(first, spans.end), timeline.earlier(last, length - 1), last)
+        return covered(_during(task, spans), timeline.earlier(last, length - 1), last)
 
     silent = np.full(len(last), REST)
-    for distractor in range(1, vocabulary.silent_count):
+    for distractor in range(1, task.vocabulary.silent_count):
         silent[inside(trials[trials.label == distractor]) > most] = distractor
-    spoken = inside(trials[vocabulary.is_word(trials.label)]) + inside(unlisted)
+    spoken = inside(trials[task.is_word]) + inside(task.cues[task.cues.label == UNLISTED])
     labels[between] = np.where(spoken > most, UNLISTED, silent)
     return labels
+
+
+def _during(task: Task, spans: Spans) -> Mask:
+    first = task.timeline.earlier(spans.first, (spans.first - spans.onset).clip(0))
+    return task.timeline.mask(first, spans.end)
+
+
+def stream_targets(task: Task, taught: Mask, ignored: Mask, finest: int) -> tuple[Frames, Mask]:
+    """The frames at which a word has just been said, and a mask of those at which none has.
+
+    That is all the rest of the stream: half a word, a word still held, and whatever else the person
+    did. `taught` marks the trials to fire on, and `ignored` the cues to learn nothing from. No time
+    can be told more finely than the shortest window, of `finest` frames.
+    """
+    timeline, words = task.timeline, task.trials[taught]
+    shift = max(task.settings.shift * task.settings.epoch_frames, 10)
+    pulses = timeline.near(words.last, np.rint(shift * PULSE).astype(int))
+    unsure = [min(UNSURE[0] * shift, -finest / 2), max(UNSURE[1] * shift, finest / 2)]
+    known = ~timeline.mask(*timeline.near(words.last, np.rint(unsure).astype(int)).T)
+
+    unknown = task.vocabulary.is_word(task.cues.label) & ~np.isin(task.cues.block, words.block)
+    unheeded = _during(task, task.cues[unknown | ignored | (task.cues.label == UNLISTED)])
+    frames = np.arange(timeline.frames)
+    recent = timeline.earlier(frames, task.window_frames // 2)
+    return pulses.ravel(), known & (covered(unheeded | timeline.lost(), recent, frames) == 0)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from phonate_trainer.dataset.study import Study
-from phonate_trainer.dataset.timeline import Mask
-from phonate_trainer.dataset.trials import REST, Labels
+from phonate_trainer.dataset.task import Task
+from phonate_trainer.dataset.timeline import Labels, Mask
+from phonate_trainer.dataset.trials import REST
 
 CONFIDENCE = 0.95
 
@@ -33,18 +33,18 @@ def balanced(truth: Labels, predicted: Labels) -> float:
     return float(np.mean([np.mean(predicted[truth == k] == k) for k in np.unique(truth)]))
 
 
-def scored_trials(study: Study) -> Mask:
+def scored_trials(task: Task, gate: str) -> Mask:
     """Distractors that the model is not taught count towards false positives only."""
-    labels = study.trials.label
-    taught = study.recipe.model.gate != "none"
-    return taught | (labels == REST) | study.vocabulary.is_word(labels)
+    labels = task.trials.label
+    taught = gate != "none"
+    return taught | (labels == REST) | task.vocabulary.is_word(labels)
 
 
-def accuracy(study: Study, tested: Mask, predicted: Labels) -> Accuracy:
+def accuracy(task: Task, gate: str, tested: Mask, predicted: Labels) -> Accuracy:
     """`predicted` has a label for every trial, and counts for the tested ones."""
-    vocabulary, scored = study.vocabulary, tested & scored_trials(study)
-    truth, answer = study.trials.label[scored], predicted[scored]
-    all_truth, all_answers = study.trials.label[tested], predicted[tested]
+    vocabulary, scored = task.vocabulary, tested & scored_trials(task, gate)
+    truth, answer = task.trials.label[scored], predicted[scored]
+    all_truth, all_answers = task.trials.label[tested], predicted[tested]
     shown = np.union1d(all_truth, all_answers)
     confusion = np.zeros((len(vocabulary.labels),) * 2, int)
     np.add.at(confusion, (all_truth, all_answers), 1)
@@ -52,7 +52,7 @@ def accuracy(study: Study, tested: Mask, predicted: Labels) -> Accuracy:
     def kind(labels: Labels) -> Labels:
         return (labels > REST).astype(int) + vocabulary.is_word(labels)
 
-    blocks = [len(np.unique(study.trials.block[scored][truth == k])) for k in np.unique(truth)]
+    blocks = [len(np.unique(task.trials.block[scored][truth == k])) for k in np.unique(truth)]
     score = balanced(truth, answer)
     return Accuracy(
         balanced_accuracy=score,

@@ -11,11 +11,12 @@ from sklearn.preprocessing import StandardScaler
 from phonate.errors import RecipeError
 from phonate.stages.kernel import Features
 from phonate_trainer.cnn.speech_targets import timeline_targets
-from phonate_trainer.dataset.splits import Split
-from phonate_trainer.dataset.study import MOST_TABLE_VALUES, Study
-from phonate_trainer.dataset.timeline import Frames
+from phonate_trainer.dataset.feature_store import MOST_TABLE_VALUES
+from phonate_trainer.dataset.task import Task
+from phonate_trainer.dataset.timeline import Frames, Mask, Timeline
 from phonate_trainer.evaluation.streaming import Stream
-from phonate_trainer.fitting.training import Trained
+from phonate_trainer.features.front_end import FrontEnd
+from phonate_trainer.recipes.recipe import CnnSettings
 
 MOST_LINEAR_FRAMES = 10_000
 RIDGES = np.logspace(1, 5, 5)
@@ -50,21 +51,22 @@ class Correlations:
     linear_within_words: float | None
 
 
-def decoded_speech(study: Study, split: Split, trained: Trained, held: Stream) -> DecodedSpeech:
+def decoded_speech(
+    timeline: Timeline, settings: CnnSettings, front: FrontEnd, allowed: Mask, held: Stream
+) -> DecodedSpeech:
     """Set a fold's stream beside the truth, and beside ridge regression on the recipe's bands."""
     assert held.speech is not None
-    front, targets = study.front_end(trained.channels), timeline_targets(study)
-    frames = np.flatnonzero(split.allowed(study, trained.front.reach_frames))
+    frames, targets = np.flatnonzero(allowed), timeline_targets(timeline, settings)
     most = min(MOST_LINEAR_FRAMES, MOST_TABLE_VALUES // front.plan.pool_spans()[-1][2].stop)
     frames = frames[:: len(frames) // most + 1]
-    features, quiet = study.timeline.features_at(front.plan, frames)
+    features, quiet = timeline.features_at(front.plan, frames)
     settled = quiet >= front.warmup_frames
     ridge = make_pipeline(StandardScaler(), RidgeCV(RIDGES, cv=3))
     ridge.fit(features[settled].astype(np.float64), targets[frames[settled]])
 
     frames, linear = held.frames[held.valid], np.zeros_like(targets)
-    wanted = study.timeline.mask(frames, frames)
-    for block in study.timeline.blocks(front.plan, wanted):
+    wanted = timeline.mask(frames, frames)
+    for block in timeline.blocks(front.plan, wanted):
         if wanted[block.span].any():
             linear[block.span] = ridge.predict(block.features).reshape(len(block.features), -1)
     return DecodedSpeech(frames, targets[frames], held.speech[held.valid], linear[frames])
@@ -78,7 +80,7 @@ def mean_correlation(decoded: Features, true: Features) -> float:
     return float(np.sum(np.sum(a * b, axis=0) / np.maximum(norms, 1e-30)) / max(varies.sum(), 1))
 
 
-def correlations(study: Study, speech: DecodedSpeech) -> Correlations:
+def correlations(task: Task, settings: CnnSettings, speech: DecodedSpeech) -> Correlations:
     true, count = speech.true, len(speech.true)
     if count < ROTATIONS:
         raise RecipeError(
@@ -87,17 +89,17 @@ def correlations(study: Study, speech: DecodedSpeech) -> Correlations:
         )
     shifts = np.linspace(0.1 * count, 0.9 * count, ROTATIONS).astype(int)
     null = [mean_correlation(speech.decoded, np.roll(true, shift, axis=0)) for shift in shifts]
-    words = study.cues[study.vocabulary.is_word(study.cues.label)]
-    inside = study.timeline.mask(words.first, words.end)[speech.frames]
+    words = task.cues[task.vocabulary.is_word(task.cues.label)]
+    inside = task.timeline.mask(words.first, words.end)[speech.frames]
     # An epoch takes in silence on both sides of its word, so the louder half stands for the word.
-    level = timeline_targets(study, "envelope")[speech.frames, 0]
+    level = timeline_targets(task.timeline, settings, "envelope")[speech.frames, 0]
     inside &= level > np.mean(np.percentile(level, [10, 99]))
     within = [
         mean_correlation(decoded[inside], true[inside]) if inside.sum() > 2 else None
         for decoded in (speech.decoded, speech.linear)
     ]
     return Correlations(
-        study.recipe.cnn.target,
+        settings.target,
         mean_correlation(speech.decoded, true),
         mean_correlation(speech.linear, true),
         float(np.percentile(null, 95)),

@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 
 from phonate.errors import RecipeError
+from phonate_trainer.dataset.channels import ChannelChoice
 from phonate_trainer.dataset.splits import Split, make_splits, of_recordings
-from phonate_trainer.dataset.study import ChannelChoice, Study
-from phonate_trainer.dataset.trials import Labels
+from phonate_trainer.dataset.study import Study
+from phonate_trainer.dataset.timeline import Labels, Mask
+from phonate_trainer.evaluation import doubts
 from phonate_trainer.evaluation.accuracy import Accuracy, accuracy, balanced, scored_trials
-from phonate_trainer.evaluation.channels import Response, responses
+from phonate_trainer.evaluation.channels import Response, band_names, responses
 from phonate_trainer.evaluation.correlation import Correlations, DecodedSpeech, correlations
-from phonate_trainer.evaluation.false_limit import THRESHOLDS
 from phonate_trainer.evaluation.folds import FoldResult, RestSource, run_all, run_fold
-from phonate_trainer.evaluation.streaming import Outcome, judge
-from phonate_trainer.models import NETWORKS
+from phonate_trainer.evaluation.outcome import Outcome
+from phonate_trainer.evaluation.rule_choice import THRESHOLDS
+from phonate_trainer.evaluation.streaming import judge
 
 STREAM_FOLDS = 5
 """Leaving one trial out leaves no time to stream, so the stream gets contiguous folds."""
@@ -32,10 +34,10 @@ class Protocol:
 
     def splits(self, study: Study) -> list[Split]:
         if not self.test_recordings:
-            return make_splits(study, study.recipe.evaluate.folds)
-        count = len(study.timeline.recordings)
-        split = of_recordings(study, range(count - self.test_recordings, count))
-        if not (split.tested & scored_trials(study)).any():
+            return make_splits(study.task, study.recipe.evaluate.folds)
+        count = len(study.task.timeline.recordings)
+        split = of_recordings(study.task, range(count - self.test_recordings, count))
+        if not (split.tested & _scored(study)).any():
             raise RecipeError("The --test recordings hold no trial to score. Give their labels.")
         return [split]
 
@@ -69,16 +71,17 @@ class Evaluation:
     speech: Correlations | None
     linear: Accuracy | None
     """Of logistic regression, beside a network that decodes speech."""
+    doubts: list[str]
 
     def to_json(self) -> dict[str, Any]:
-        brief = ("hit_rate", "wrong_rate", "false_per_minute", "delay_ms")
+        brief = ("errors", "hit_rate", "wrong_rate", "false_per_minute", "delay_ms")
         curve = [
             {"threshold": threshold} | {key: getattr(outcome, key) for key in brief}
             for threshold, outcome in self.curve.items()
         ]
         return asdict(self.cue_locked) | {
             "recipe": self.study.recipe.name,
-            "simulated": self.study.simulated,
+            "simulated": self.study.task.simulated,
             "scheme": self.scheme,
             "folds": self.folds,
             "streaming": asdict(self.streaming) | {"rules": self.rules, "curve": curve},
@@ -90,30 +93,31 @@ class Evaluation:
             "reference": self.reference and asdict(self.reference),
             "speech": self.speech and asdict(self.speech),
             "linear": self.linear and asdict(self.linear),
-            "warnings": self.study.notes + confounds(self.study),
+            "warnings": self.study.notes + self.doubts,
         }
 
 
 def evaluate(study: Study, protocol: Protocol) -> Evaluation:
-    if protocol.reference and study.recipe.model.kind in NETWORKS:
+    if protocol.reference and study.recipe.reads_waveform:
         raise RecipeError("A network learns its own features, so it has no --reference. Drop it.")
+    task, store, tolerance_s = study.task, study.store, study.recipe.evaluate.tolerance_s
     splits = protocol.splits(study)
-    channels = study.choose_channels(np.ones(study.timeline.frames, bool))
+    channels = study.channels.choose()
     # This also leaves the features in the study, so that each worker need not compute them.
-    described = responses(study, study.front_end(channels))
+    described = responses(task, store, band_names(study.recipe), store.front_end(channels))
 
     folds = study.recipe.evaluate.folds
     apart = folds == "loo" and not protocol.test_recordings
     results = run_all(run_fold, [(study, s, not apart, protocol.rest) for s in splits], "Folds")
     streamed = results
     if apart:
-        tasks = [(study, split, True) for split in make_splits(study, STREAM_FOLDS)]
+        tasks = [(study, split, True) for split in make_splits(study.task, STREAM_FOLDS)]
         streamed = run_all(run_fold, tasks, "Streams")
-    streams = [result.stream for result in streamed if result.stream]
-    rules = [result.rule for result in streamed]
+    streams, rules = zip(*(result.streamed for result in streamed if result.streamed), strict=True)
+    outcome = judge(task, streams, rules, tolerance_s)
 
     cue_locked, predicted = _pooled(study, splits, results), _predictions(study, splits, results)
-    scored = [mask for split in splits if (mask := split.tested & scored_trials(study)).any()]
+    scored = [mask for split in splits if (mask := split.tested & _scored(study)).any()]
     schemes = {"loo": "leave one out", "file": "one fold a file", "70/30": "the last 30% held out"}
     scheme = schemes.get(str(folds), f"{folds} contiguous folds")
     spoken = [result.speech for result in streamed if result.speech]
@@ -122,11 +126,12 @@ def evaluate(study: Study, protocol: Protocol) -> Evaluation:
         study=study,
         scheme="separate test recordings" if protocol.test_recordings else scheme,
         cue_locked=cue_locked,
-        folds=[balanced(study.trials.label[mask], predicted[mask]) for mask in scored],
-        streaming=judge(study, streams, rules),
+        folds=[balanced(study.task.trials.label[mask], predicted[mask]) for mask in scored],
+        streaming=outcome,
         rules=[asdict(rule) for rule in dict.fromkeys(rules)],
         curve={
-            t: judge(study, streams, [replace(r, threshold=t) for r in rules]) for t in THRESHOLDS
+            t: judge(task, streams, [replace(r, threshold=t) for r in rules], tolerance_s)
+            for t in THRESHOLDS
         },
         channels=channels,
         responses=described,
@@ -134,20 +139,30 @@ def evaluate(study: Study, protocol: Protocol) -> Evaluation:
         permutations=_permute(study, protocol, cue_locked) if protocol.permutations else None,
         reference=cue_locked_only(study.as_offline(), protocol) if protocol.reference else None,
         decoded_speech=speech,
-        speech=correlations(study, speech) if speech else None,
+        speech=correlations(task, study.recipe.cnn, speech) if speech else None,
         linear=cue_locked_only(study.as_linear(), protocol, "Baseline") if speech else None,
+        doubts=doubts.about_the_data(task) + _verdict(study, cue_locked, outcome),
     )
+
+
+def _verdict(study: Study, cue_locked: Accuracy, outcome: Outcome) -> list[str]:
+    if cue_locked.interval[0] <= cue_locked.chance:
+        return [f"This decoder is no better than chance, even on cued trials. {doubts.TO_TRY}"]
+    return doubts.about_the_decoder(study.task, outcome)
+
+
+def _scored(study: Study) -> Mask:
+    return scored_trials(study.task, study.recipe.model.gate)
 
 
 def cue_locked_only(study: Study, protocol: Protocol, what: str = "Reference") -> Accuracy:
     splits = protocol.splits(study)
-    study.table(study.front_end(study.choose_channels(np.ones(study.timeline.frames, bool))))
     tasks = [(study, split, False, protocol.rest) for split in splits]
     return _pooled(study, splits, run_all(run_fold, tasks, what))
 
 
 def _predictions(study: Study, splits: Sequence[Split], results: Sequence[FoldResult]) -> Labels:
-    predicted = np.zeros(len(study.trials), np.int64)
+    predicted = np.zeros(len(study.task.trials), np.int64)
     for split, result in zip(splits, results, strict=True):
         predicted[split.tested] = result.predicted
     return predicted
@@ -155,7 +170,9 @@ def _predictions(study: Study, splits: Sequence[Split], results: Sequence[FoldRe
 
 def _pooled(study: Study, splits: Sequence[Split], results: Sequence[FoldResult]) -> Accuracy:
     tested = np.any([split.tested for split in splits], axis=0)
-    return accuracy(study, tested, _predictions(study, splits, results))
+    return accuracy(
+        study.task, study.recipe.model.gate, tested, _predictions(study, splits, results)
+    )
 
 
 def _shuffled_score(study: Study, protocol: Protocol, seed: int) -> float:
@@ -172,24 +189,3 @@ def _permute(study: Study, protocol: Protocol, real: Accuracy) -> Permutations:
     return Permutations(
         len(null), float(null.mean()), float(np.percentile(null, 95)), float(p_value)
     )
-
-
-def confounds(study: Study) -> list[str]:
-    """A word that has files to itself can be told by anything that differs between files."""
-    trials, files = study.trials, study.timeline.recording_at(study.trials.last)
-    words = np.unique(trials.label[study.vocabulary.is_word(trials.label)])
-    own_files = [set(files[trials.label == word].tolist()) for word in words]
-    all_files = set(files.tolist())
-    alone = [
-        study.vocabulary.labels[word]
-        for word, own in zip(words, own_files, strict=True)
-        if own != all_files and not any(own & other for other in own_files if other is not own)
-        if len(words) > 1 or len(np.unique(trials.label[np.isin(files, list(own))])) == 1
-    ]
-    if not alone:
-        return []
-    return [
-        f"The label of {', '.join(alone[:10])} coincides with the file: no other word occurs in "
-        "the same recordings. A decoder can score by recognising the recording, so its accuracy "
-        "may say nothing of speech. Interleave the labels within each recording."
-    ]

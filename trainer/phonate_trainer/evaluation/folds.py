@@ -15,15 +15,15 @@ from phonate.stages.baseline import Calibration
 from phonate.stages.decision import Rule
 from phonate_trainer.dataset.splits import Split
 from phonate_trainer.dataset.study import Study
-from phonate_trainer.dataset.timeline import Timeline, covered
-from phonate_trainer.dataset.trials import REST, Labels
+from phonate_trainer.dataset.task import Task
+from phonate_trainer.dataset.timeline import Labels, Timeline, covered
+from phonate_trainer.dataset.trials import REST
 from phonate_trainer.dataset.windows import Role
 from phonate_trainer.evaluation.correlation import DecodedSpeech, decoded_speech
-from phonate_trainer.evaluation.false_limit import choose_rule
+from phonate_trainer.evaluation.rule_choice import rule_for
 from phonate_trainer.evaluation.stateful import step_through
 from phonate_trainer.evaluation.streaming import Stream, stream
 from phonate_trainer.fitting.training import Trained, fit
-from phonate_trainer.models import NETWORKS
 from phonate_trainer.models.base import Scores
 
 T = TypeVar("T")
@@ -36,50 +36,56 @@ RestSource = Timeline | str | None
 class FoldResult:
     predicted: Labels
     """For the tested trials, in order."""
-    rule: Rule
-    stream: Stream | None
     noisy_trials: int
-    speech: DecodedSpeech | None
+    streamed: tuple[Stream, Rule] | None = None
+    speech: DecodedSpeech | None = None
 
 
 def run_fold(study: Study, split: Split, streamed: bool, rest: RestSource = None) -> FoldResult:
-    trained = fit(study, split)
-    calibration = _calibration(study, split, trained, rest) if rest else None
-    rows = (study.windows.role == Role.SCORED) & split.tested[study.windows.trial]
-    features = calibration.apply(trained.features[rows]) if calibration else trained.features[rows]
-    totals = np.zeros((len(study.trials), len(study.vocabulary.labels)))
-    if study.recipe.model.kind in NETWORKS:
-        scores: Scores = step_through(study, trained, study.windows.frame[rows], calibration)[0]
+    trained, task = fit(study, split, live=streamed), study.task
+    material, calibration = trained.material, None
+    if rest:
+        calibration = _calibration(task, split, trained, rest)
+    predicted = _predict(task, split, trained, calibration)
+    if not streamed:
+        return FoldResult(predicted, material.noisy_trials)
+    held, speech = stream(task, trained, split.held_frames(task.timeline), calibration), None
+    if study.recipe.decodes_speech:
+        bands = study.store.front_end(material.channels)
+        allowed = split.allowed(task.timeline, trained.front.reach_frames)
+        speech = decoded_speech(task.timeline, study.recipe.cnn, bands, allowed, held)
+    return FoldResult(predicted, material.noisy_trials, (held, rule_for(study, split)), speech)
+
+
+def _predict(task: Task, split: Split, trained: Trained, calibration: Calibration | None) -> Labels:
+    windows = trained.material.windows
+    rows = (windows.role == Role.SCORED) & split.tested[windows.trial]
+    totals = np.zeros((len(task.trials), len(task.vocabulary.labels)))
+    if trained.remembers:
+        scores: Scores = step_through(task, trained, windows.frame[rows], calibration)[0]
     else:
-        scores = trained.scores(features, totals.shape[1])
-    np.add.at(totals, study.windows.trial[rows], scores)
+        features = trained.material.features[rows]
+        features = calibration.apply(features) if calibration else features
+        scores = trained.cued.scores(features, totals.shape[1])
+    np.add.at(totals, windows.trial[rows], scores)
     # Rest that was learnt between the trials, and has none of its own, is no answer to a cue.
-    totals[:, ~np.isin(np.arange(totals.shape[1]), study.trials.label)] = -1
-
-    rule, held = study.recipe.decision.rule, None
-    if streamed:
-        held = stream(study, trained, split.held_frames(study), calibration)
-        if limit := study.recipe.decision.max_false_per_minute:
-            rule = choose_rule(study, split, limit).rule
-    speech = None
-    if held and study.recipe.decodes_speech:
-        speech = decoded_speech(study, split, trained, held)
-    return FoldResult(totals[split.tested].argmax(axis=1), rule, held, trained.noisy_trials, speech)
+    totals[:, ~np.isin(np.arange(totals.shape[1]), task.trials.label)] = -1
+    return totals[split.tested].argmax(axis=1)
 
 
-def _calibration(study: Study, split: Split, trained: Trained, rest: RestSource) -> Calibration:
+def _calibration(task: Task, split: Split, trained: Trained, rest: RestSource) -> Calibration:
     front = trained.front
     if isinstance(rest, Timeline):
         timeline, frames = rest, np.arange(rest.frames)
     else:
-        timeline, cues = study.timeline, study.cues[study.cues.label == REST]
-        resting = timeline.mask(cues.first, cues.end) & split.held_frames(study)
+        timeline, cues = task.timeline, task.cues[task.cues.label == REST]
+        resting = timeline.mask(cues.first, cues.end) & split.held_frames(timeline)
         frames = np.flatnonzero(resting)
-        length = min(front.window_frames, study.recipe.trials.epoch_frames)
+        length = min(front.window_frames, task.settings.epoch_frames)
         frames = frames[covered(resting, timeline.earlier(frames, length - 1), frames) == length]
         if not len(frames):
             raise RecipeError(
-                f"The test recordings have no '{study.vocabulary.labels[REST]}' annotation to "
+                f"The test recordings have no '{task.vocabulary.labels[REST]}' annotation to "
                 "normalise by. Give --calibrate a recording of rest instead."
             )
     features, quiet = timeline.features_at(front.plan, frames)

@@ -5,7 +5,7 @@ import numpy as np
 from phonate.stages.baseline import Calibration
 from phonate.stages.kernel import Features
 from phonate.stages.network import Network
-from phonate_trainer.dataset.study import Study
+from phonate_trainer.dataset.task import Task
 from phonate_trainer.dataset.timeline import Frames, Mask
 from phonate_trainer.fitting.export import to_onnx
 from phonate_trainer.fitting.training import Trained
@@ -14,22 +14,22 @@ CHECKED_VECTORS = 100
 
 
 def step_through(
-    study: Study, trained: Trained, frames: Frames, calibration: Calibration | None
+    task: Task, trained: Trained, frames: Frames, calibration: Calibration | None
 ) -> tuple[Features, Mask, Features | None]:
     """The scores of these frames over the whole vocabulary, their validity, and decoded speech.
 
     In each recording, the network starts one warm-up before the first frame asked for.
     """
-    timeline, front = study.timeline, trained.front
+    timeline, front = task.timeline, trained.front
     wanted, recordings = timeline.mask(frames, frames), timeline.recording_at(frames)
     own = [frames[recordings == index] for index in np.unique(recordings)]
     first, last = np.array([(each.min(), each.max()) for each in own], int).reshape(-1, 2).T
     running = timeline.mask(timeline.earlier(first, front.warmup_frames), last)
 
-    features = trained.features[0].copy()
-    graph = to_onnx(trained.classifier, trained.features[trained.used][:CHECKED_VECTORS])
+    features = trained.learnt[0].copy()
+    graph = to_onnx(trained.live.classifier, trained.learnt[:CHECKED_VECTORS])
     network, rows = Network(graph, features), np.cumsum(wanted) - 1
-    scores = np.zeros((wanted.sum(), len(study.vocabulary.labels)), np.float32)
+    scores = np.zeros((wanted.sum(), len(task.vocabulary.labels)), np.float32)
     valid = np.zeros(len(scores), bool)
     speech = None if network.speech is None else np.zeros((len(scores), len(network.speech)), "f4")
     restarts, expected = set(timeline.starts.tolist()), -1
@@ -42,7 +42,7 @@ def step_through(
             features[:], expected = vectors[at], frame + 1
             network.run()
             if wanted[frame]:
-                scores[rows[frame], trained.labels] = network.scores
+                scores[rows[frame], trained.live.labels] = network.scores
                 valid[rows[frame]] = block.quiet[at] >= front.warmup_frames
                 if speech is not None:
                     speech[rows[frame]] = network.speech

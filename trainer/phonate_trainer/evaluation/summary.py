@@ -2,7 +2,7 @@
 
 from phonate_trainer.evaluation.accuracy import Accuracy
 from phonate_trainer.evaluation.evaluate import Evaluation
-from phonate_trainer.evaluation.streaming import Outcome
+from phonate_trainer.evaluation.outcome import Outcome
 
 
 def number(value: float | None, form: str) -> str:
@@ -15,8 +15,8 @@ def with_interval(accuracy: Accuracy) -> str:
 
 
 def title(evaluation: Evaluation) -> str:
-    study, count = evaluation.study, len(evaluation.study.timeline.recordings)
-    kind = "simulated recording" if study.simulated else "recording"
+    study, count = evaluation.study, len(evaluation.study.task.timeline.recordings)
+    kind = "simulated recording" if study.task.simulated else "recording"
     model = f"{study.recipe.name} ({study.recipe.model.kind})"
     return f"{model} on {count} {kind}{'s' * (count > 1)}, {evaluation.scheme}"
 
@@ -66,17 +66,19 @@ def speech_rows(evaluation: Evaluation) -> dict[str, str]:
 
 def streaming_rows(outcome: Outcome) -> dict[str, str]:
     rows = {
-        "hit rate": f"{number(outcome.hit_rate, '.1%')} of {outcome.words} words, "
-        f"up to {outcome.tolerance_s:g} s late",
-        "wrong words": f"{outcome.wrong_words}, and {outcome.repeats} repeated events",
+        "errors": f"{number(outcome.errors, '.1%')} of {outcome.words} words: "
+        f"{outcome.missed_words} missed, {outcome.wrong_words} wrong, {outcome.extra_events} extra",
         "false activations": f"{number(outcome.false_per_minute, '.2f')} a minute "
-        f"({outcome.false_activations} in {outcome.rest_minutes:.1f} minutes)",
+        f"({outcome.false_activations} in {outcome.rest_minutes:.1f} minutes)"
+        if outcome.rest_minutes
+        else "no figure: there is no continuous signal between the words",
     }
     for label, own in outcome.by_rest_label.items():
         rate = number(own.false_per_minute, ".2f")
         rows[f"  during '{label}'"] = f"{rate} a minute; {own.fired:.1%} of {own.cues} cues"
     if outcome.delay_ms is not None:
-        rows["delay from onset"] = f"{outcome.delay_ms:.0f} ms (median)"
+        rows["delay from the cue"] = f"{outcome.delay_ms:.0f} ms (median)"
+    rows["hit rate"] = f"{number(outcome.hit_rate, '.1%')}, up to {outcome.tolerance_s:g} s late"
     return rows
 
 

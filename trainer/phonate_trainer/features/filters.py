@@ -49,7 +49,9 @@ def anti_alias_sections(decimation: int) -> Sections:
     return signal.ellip(6, 0.1, 60, PASSBAND / decimation, output="sos")
 
 
-def quantise(sections: Sections, what: str) -> tuple[Biquad, ...]:
+def quantise(
+    sections: Sections, what: str, cure: str = "Raise its lower edge, or widen it."
+) -> tuple[Biquad, ...]:
     """Share the gain so that no section's output peaks over the input, then round to Q29."""
     radians = np.union1d(np.geomspace(1e-6, np.pi, 2000), np.linspace(0, np.pi, 2000))
     scaled, so_far, taken = sections.copy(), np.ones(len(radians), complex), 1.0
@@ -63,8 +65,7 @@ def quantise(sections: Sections, what: str) -> tuple[Biquad, ...]:
         error = np.abs(response(to_sections(biquads), radians) - so_far).max()
     if not error <= MOST_RESPONSE_ERROR:
         raise RecipeError(
-            f"{what} is too low or too narrow for 32-bit coefficients at this sample rate. "
-            "Decimate first, with --set signal.rate_hz=500."
+            f"{what} is too low or too narrow for 32-bit coefficients at this sample rate. {cure}"
         )
     return biquads
 

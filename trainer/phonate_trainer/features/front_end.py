@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,6 +70,7 @@ def design(recipe: Recipe, layout: Layout, used: Sequence[str], mains_hz: int | 
     cleaning = filters.quantise(
         np.vstack([_notches(settings, mains_hz, rate_hz), filters.anti_alias_sections(decimation)]),
         "A notch or the anti-alias filter",
+        "Widen signal.notch_width_hz, raise signal.rate_hz, or set signal.mains=none.",
     )
     cleaning_sections = filters.to_sections(cleaning)
 
@@ -76,7 +78,10 @@ def design(recipe: Recipe, layout: Layout, used: Sequence[str], mains_hz: int | 
     for band in recipe.bands:
         _check_band(band, rate_hz, decimation)
         sections = filters.band_sections(*band.edges_hz, band.order, band_rate_hz)
-        biquads = filters.quantise(sections, f"The band {band.name}")
+        try:
+            biquads = filters.quantise(sections, f"The band {band.name}")
+        except RecipeError as problem:
+            raise RecipeError(f"{problem}{_decimation_advice(recipe, rate_hz)}") from None
         bands.append(Band(pools_of(band, recipe.trials.epoch_frames), biquads))
         settling_s.append(filters.settling_s(sections, band_rate_hz))
         low_hz, high_hz = band.edges_hz[0], min(band.edges_hz[1], band_rate_hz / 2)
@@ -104,8 +109,23 @@ def design(recipe: Recipe, layout: Layout, used: Sequence[str], mains_hz: int | 
     return FrontEnd(plan, tuple(rows or used), window_frames(recipe), settling_frames, delay_ms)
 
 
+def _decimation_advice(recipe: Recipe, rate_hz: float) -> str:
+    """A lower rate at which all the bands have been seen to work, if there is one."""
+    for lower_hz in 1000, 500, 250, 125:
+        decimation = max(int(rate_hz / lower_hz + 0.01), 1)
+        with suppress(RecipeError):
+            filters.quantise(filters.anti_alias_sections(decimation), "")
+            for band in recipe.bands:
+                _check_band(band, rate_hz, decimation)
+                sections = filters.band_sections(*band.edges_hz, band.order, rate_hz / decimation)
+                filters.quantise(sections, "")
+            return f" Or decimate first, with --set signal.rate_hz={lower_hz}."
+    return ""
+
+
 def _notches(settings: SignalSettings, mains_hz: int | None, rate_hz: float) -> filters.Sections:
-    harmonics = [mains_hz * (n + 1) for n in range(settings.notches)] if mains_hz else []
+    mains = (50, 60) if settings.mains == "both" else (mains_hz,) if mains_hz else ()
+    harmonics = sorted({hz * (n + 1) for hz in mains for n in range(settings.notches)})
     below_nyquist = [hz for hz in harmonics if 2 * hz + settings.notch_width_hz < rate_hz]
     return filters.notch_sections(below_nyquist, settings.notch_width_hz, rate_hz)
 

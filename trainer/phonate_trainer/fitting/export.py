@@ -12,10 +12,11 @@ from phonate.signals import FRAMES_PER_SECOND
 from phonate.stages.decision import Rule
 from phonate.stages.kernel import Features
 from phonate.stages.network import Network
-from phonate_trainer.dataset.study import Study
+from phonate_trainer.dataset.task import Task
 from phonate_trainer.fitting.training import Trained
 from phonate_trainer.models.base import Classifier
 from phonate_trainer.models.graph import Graph
+from phonate_trainer.recipes.recipe import Recipe
 
 PARITY_VECTORS = 1000
 PARITY_TOLERANCE = 1e-3
@@ -37,29 +38,29 @@ def to_onnx(classifier: Classifier, features: Features) -> bytes:
     return onnx
 
 
-def to_model(study: Study, trained: Trained, rule: Rule) -> Model:
-    layout, front, names = study.timeline.layout, trained.front, study.vocabulary.labels
-    labels = tuple(names[label] for label in trained.labels)
+def to_model(recipe: Recipe, task: Task, trained: Trained, rule: Rule) -> Model:
+    layout, front, names = task.timeline.layout, trained.front, task.vocabulary.labels
+    labels = tuple(names[label] for label in trained.live.labels)
     manifest = Manifest(
         rate=layout.rate_hz.as_integer_ratio(),
         channels=layout.channels,
         plan=front.plan,
         labels=labels,
-        silent=tuple(label for label in labels if label in study.vocabulary.silent),
+        silent=tuple(label for label in labels if label in task.vocabulary.silent),
         rule=rule,
         warmup_frames=front.warmup_frames,
         group_delay_ms=front.group_delay_ms,
         window_ms=front.window_frames * 1000 / FRAMES_PER_SECOND,
         baseline=trained.baseline,
         provenance={
-            "recipe": asdict(study.recipe),
-            "recordings": [recording.name for recording in study.timeline.recordings],
-            "simulated": study.simulated,
-            "trials": dict(Counter(names[label] for label in study.trials.label)),
-            "left_out": trained.channels.left_out,
+            "recipe": asdict(recipe),
+            "recordings": [recording.name for recording in task.timeline.recordings],
+            "simulated": task.simulated,
+            "trials": dict(Counter(names[label] for label in task.trials.label)),
+            "left_out": trained.material.channels.left_out,
             "selected": trained.selected,
-            "mains_hz": trained.channels.mains_hz,
+            "mains_hz": trained.material.channels.mains_hz,
             "versions": {name: version(name) for name in ("phonate", "scikit-learn", "onnx")},
         },
     )
-    return Model(manifest, to_onnx(trained.classifier, trained.features[trained.used]))
+    return Model(manifest, to_onnx(trained.live.classifier, trained.learnt))

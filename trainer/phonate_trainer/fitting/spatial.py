@@ -1,7 +1,7 @@
 """Learns spatial filters for the kernel's matrix stage, from training trials alone."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,36 +11,47 @@ from scipy import linalg
 from phonate.signals import FRAMES_PER_SECOND
 from phonate.stages.kernel import Features
 from phonate.stages.plan import Plan, Pool
-from phonate_trainer.dataset.study import Study
+from phonate_trainer.dataset.feature_store import FeatureStore
+from phonate_trainer.dataset.task import Task
 from phonate_trainer.dataset.timeline import Mask, Timeline
 from phonate_trainer.dataset.trials import Spans
-from phonate_trainer.dataset.windows import Role
+from phonate_trainer.dataset.windows import Role, Windows
 from phonate_trainer.features.front_end import FrontEnd
 from phonate_trainer.features.montage import quantise_matrix
+from phonate_trainer.recipes.recipe import BandSettings
 
 Floats = NDArray[np.float64]
 
 SHRINKAGE = 0.05
 
 
-def with_spatial_filters(study: Study, front: FrontEnd, training: Mask) -> FrontEnd:
-    """`training` marks the study's windows that may be learnt from."""
-    counts = [band.spatial_filters for band in study.recipe.bands]
+def with_spatial_filters(
+    settings: Sequence[BandSettings],
+    task: Task,
+    store: FeatureStore,
+    front: FrontEnd,
+    windows: Windows,
+    training: Mask,
+) -> FrontEnd:
+    """`training` marks the windows that may be learnt from."""
+    counts = [band.spatial_filters for band in settings]
     if not any(counts):
         return front
-    scored = training & (study.windows.role == Role.SCORED)
+    scored = training & (windows.role == Role.SCORED)
     bands = list(front.plan.bands)
     for index, count in enumerate(counts):
         if not count:
             continue
         if bands[index].pools[0].envelope == "signed":
             spans = [span for band, _, span in front.plan.pool_spans() if band == index]
-            means = np.hstack([study.table(front).features[scored, span] for span in spans])
+            means = np.hstack(
+                [store.table(front, windows.frame).features[scored, span] for span in spans]
+            )
             means = means.reshape(len(means), -1, len(front.outputs))
-            weights = evoked_filters(means, study.window_labels[scored], count)
+            weights = evoked_filters(means, windows.label[scored], count)
         else:
-            trials = study.trials[np.unique(study.windows.trial[scored])]
-            covariances = _class_covariances(study.timeline, front.plan, index, trials)
+            trials = task.trials[np.unique(windows.trial[scored])]
+            covariances = _class_covariances(task.timeline, front.plan, index, trials)
             weights = common_spatial_patterns(covariances, count)
         weights /= np.linalg.norm(weights, axis=1, keepdims=True)
         bands[index] = replace(bands[index], matrix=quantise_matrix(weights))

@@ -16,15 +16,14 @@ KINDS = {
     "logistic": "phonate_trainer.models.logistic",
     "mlp": "phonate_trainer.models.mlp",
     "gmm": "phonate_trainer.models.gmm",
+    "cnn": "phonate_trainer.cnn.on_features",
 }
-NETWORKS = {"cnn": "phonate_trainer.cnn.training"}
-"""Kinds that learn their own features from the waveform, and carry state from frame to frame."""
 HAVE_C = ("svm", "logistic", "mlp")
 
 
 def fit_classifier(examples: Examples, settings: ModelSettings) -> Classifier:
     if settings.kind not in KINDS:
-        choices = suggest(settings.kind, KINDS | NETWORKS)
+        choices = suggest(settings.kind, KINDS)
         raise RecipeError(f"There is no model '{settings.kind}'. {choices}")
     fit: Fit = import_module(KINDS[settings.kind]).fit
     if isinstance(settings.c, tuple) and settings.kind in HAVE_C:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phonate.stages.kernel import Features
+from phonate.stages.plan import Plan
 from phonate_trainer.models.graph import Graph
 from phonate_trainer.recipes.recipe import ModelSettings
 
@@ -31,6 +32,8 @@ class Examples:
     rest: Features
     """Features of true rest. A subset keeps them all, so that words alone still scale by rest."""
     classes: int
+    plan: Plan | None = None
+    """What each column means, while the features are laid out as the kernel gives them."""
 
     def __len__(self) -> int:
         return len(self.targets)
@@ -38,7 +41,7 @@ class Examples:
     def __getitem__(self, which: Mask) -> "Examples":
         features, targets = self.features[which], self.targets[which]
         blocks, aligned = self.blocks[which], self.aligned[which]
-        return Examples(features, targets, blocks, aligned, self.rest, self.classes)
+        return replace(self, features=features, targets=targets, blocks=blocks, aligned=aligned)
 
     def through(self, step: Callable[[Features], Features]) -> "Examples":
         return replace(self, features=step(self.features), rest=step(self.rest))
@@ -97,13 +100,20 @@ class Scaler:
     @classmethod
     def of(cls, examples: Examples, settings: ModelSettings) -> "Scaler":
         sample = examples.rest if settings.normalise == "rest" else examples.features
+        return cls.by(sample, settings.squash)
+
+    @classmethod
+    def by(cls, sample: Features, squash: bool) -> "Scaler":
         mean, std = sample.mean(axis=0, dtype=np.float64), sample.std(axis=0)
         std[std <= 1e-6 * np.maximum(np.abs(mean), 1)] = 1
-        unit = std * np.float32(SQUASH_DEVIATIONS if settings.squash else 1)
-        return cls(mean.astype(np.float32), np.reciprocal(unit), settings.squash)
+        unit = std * np.float32(SQUASH_DEVIATIONS if squash else 1)
+        return cls(mean.astype(np.float32), np.reciprocal(unit), squash)
 
     def __call__(self, features: Features) -> NDArray[np.float64]:
-        scaled = ((features - self.offset) * self.scale).astype(np.float64)
+        return self.single(features).astype(np.float64)
+
+    def single(self, features: Features) -> Features:
+        scaled = (features - self.offset) * self.scale
         return np.tanh(scaled) if self.squash else scaled
 
     def export(self, graph: Graph, features: str) -> str:

@@ -1,6 +1,7 @@
 """Three questions in one graph: is it speech, is it the person's own, and which word is it?"""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -35,16 +36,8 @@ class Gate:
         judged = self.judge.export(graph, features)
         if not self.then:
             return judged
-        remaining, run, skip = self.classes - self.stops, graph.branch(), graph.branch()
-        onward = graph.op("Slice", judged, [self.stops], [self.stops + 1], [1])
-        shares = graph.op(
-            "If",
-            graph.op("Greater", onward, GO_ON_OVER),
-            then_branch=run.as_branch(self.then.export(run, features), remaining),
-            else_branch=skip.as_branch(skip.constant([[1 / remaining] * remaining]), remaining),
-        )
-        stopped = graph.op("Slice", judged, [0], [self.stops], [1])
-        return graph.op("Concat", stopped, graph.op("Mul", onward, shares), axis=1)
+        then = partial(self.then.export, features=features)
+        return graph.gated(judged, self.stops, GO_ON_OVER, self.classes - self.stops, then)
 
 
 def fit_cascade(examples: Examples, settings: ModelSettings, stops: list[int]) -> Classifier:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phonate.stages.kernel import Features
+from phonate.stages.plan import Plan
 from phonate_trainer.models.base import Classifier, Examples, Scores
 from phonate_trainer.models.graph import Graph
 
@@ -31,6 +32,33 @@ class After:
 
     def export(self, graph: Graph, features: str) -> str:
         return self.classifier.export(graph, self.step.export(graph, features))
+
+
+@dataclass(frozen=True)
+class Level:
+    """Takes the mean of the log features from each of them, which undoes a gain on all channels."""
+
+    mean: Features
+    """The weights that give the level."""
+    taken: Features
+    """How much of it each feature loses."""
+
+    @classmethod
+    def of(cls, plan: Plan, share: float) -> "Level | None":
+        """None if there is no log feature, or too few for anything to be left."""
+        octave = np.zeros(plan.pool_spans()[-1][2].stop, np.float32)
+        for _, pool, span in plan.pool_spans():
+            octave[span] = pool.log * (2 if pool.envelope == "energy" else 1)
+        if np.count_nonzero(octave) < 2:
+            return None
+        return cls(octave / (octave @ octave), np.float32(share) * octave)
+
+    def __call__(self, features: Features) -> Features:
+        return features - (features @ self.mean)[..., None] * self.taken
+
+    def export(self, graph: Graph, features: str) -> str:
+        level = graph.op("Gemm", features, self.mean[:, None])
+        return graph.op("Gemm", level, -self.taken[None], features)
 
 
 @dataclass(frozen=True)

@@ -49,11 +49,29 @@ class Svm:
         scaled = self.scaler.export(graph, features)
         if self.gamma is None:
             return softmax_layer(graph, scaled, self.vectors.T @ weights, bias)
-        # -gamma |x - v|^2 = 2 gamma x.v - gamma |v|^2 - gamma |x|^2
-        norms = np.square(self.vectors).sum(axis=1)
-        cross = graph.affine(scaled, 2 * self.gamma * self.vectors.T, -self.gamma * norms)
-        own = graph.op("Gemm", scaled, scaled, transB=1, alpha=self.gamma)
-        return softmax_layer(graph, graph.op("Exp", graph.op("Sub", cross, own)), weights, bias)
+        similar = rbf_layer(graph, scaled, self.vectors, self.gamma)
+        return softmax_layer(graph, similar, weights, bias)
+
+
+def rbf_layer(graph: Graph, value: str, vectors: np.ndarray, gamma: float) -> str:
+    # -gamma |x - v|^2 = 2 gamma x.v - gamma |v|^2 - gamma |x|^2
+    cross = graph.affine(value, 2 * gamma * vectors.T, -gamma * np.square(vectors).sum(axis=1))
+    own = graph.op("Gemm", value, value, transB=1, alpha=gamma)
+    return graph.op("Exp", graph.op("Sub", cross, own))
+
+
+def held_out_accuracy(examples: Examples, settings: ModelSettings) -> float:
+    """Of an RBF machine, balanced and over inner folds: a quick way to compare features."""
+    examples = examples.at_most(MOST_EXAMPLES // 2)
+    scaled, targets = Scaler.of(examples, settings)(examples.features), examples.targets
+    gram = rbf_kernel(scaled, gamma=settings.gamma / max(float(scaled.var(axis=0).sum()), 1e-9))
+    right, weights = 0.0, examples.weights
+    for held in examples.inner_folds():
+        if len(np.unique(targets[~held])) > 1:
+            machine = SVC(C=np.max(settings.c), kernel="precomputed")
+            machine.fit(gram[np.ix_(~held, ~held)], targets[~held], weights[~held])
+            right += weights[held] @ (machine.predict(gram[np.ix_(held, ~held)]) == targets[held])
+    return right / len(examples)
 
 
 def fit(examples: Examples, settings: ModelSettings) -> Svm:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
 from phonate.schema import Between, SchemaError
-from phonate.stages.decision import Milliseconds, Rule, frames_of
+from phonate.stages.decision import Milliseconds, frames_of
 
 Seconds = Annotated[float, Between(-60, 60)]
 Share = Annotated[float, Between(0, 1)]
@@ -23,6 +23,8 @@ class TrialSettings:
     labels: tuple[str, ...] = ()
     merge: str = ""
     source: Literal["auto", "annotations", "audio"] = "annotations"
+    align: bool = False
+    """Epochs are placed by the person's own onset, and training chooses how soon to answer."""
     per_frame: bool = False
     vote: bool = False
     every_ms: Annotated[float, Between(10, 10_000)] = 50
@@ -42,6 +44,8 @@ class TrialSettings:
             raise SchemaError("The epoch must end at least 0.01 s after it starts.")
         if 0 < self.transition <= self.shift:
             raise SchemaError("'trials.transition' must be over 'trials.shift', or 0 for none.")
+        if self.align and (self.per_frame or self.vote or self.epoch_frames < 80):
+            raise SchemaError("'trials.align' needs whole trials, and an epoch of 0.8 s or more.")
         if not self.rest:
             raise SchemaError("'trials.rest' is empty. Name the label that means silence.")
 
@@ -55,7 +59,7 @@ class SignalSettings:
     most_audio_correlation: Share = 1.0
     reference: Literal["none", "average", "bipolar", "laplacian", "matrix"] = "none"
     matrix: dict = field(default_factory=dict)
-    mains: Literal["auto", "none", 50, 60] = "auto"
+    mains: Literal["auto", "both", "none", 50, 60] = "auto"
     notches: Annotated[int, Between(0, 20)] = 2
     notch_width_hz: Annotated[float, Between(0.5, 20)] = 4.0
     rate_hz: Hertz = 0.0
@@ -126,6 +130,7 @@ class ModelSettings:
 
 @dataclass(frozen=True)
 class CnnSettings:
+    input: Literal["waveform", "features"] = "waveform"
     target: Literal["labels", "mel", "lpc", "envelope"] = "labels"
     audio: str = "Audio"
     backbone: Literal["lstm", "dense"] = "lstm"
@@ -138,12 +143,15 @@ class CnnSettings:
 
 
 @dataclass(frozen=True)
-class DecisionSettings(Rule):
-    max_false_per_minute: Positive | None = None
+class DecisionSettings:
+    """What is None, training chooses."""
 
-    @property
-    def rule(self) -> Rule:
-        return Rule(self.threshold, self.hold_ms, self.refractory_ms, self.smooth_ms)
+    threshold: Share | None = None
+    hold_ms: Milliseconds | None = None
+    agreement: Share | None = None
+    refractory_ms: Milliseconds = 500
+    smooth_ms: Milliseconds = 0
+    max_false_per_minute: Positive | None = None
 
 
 @dataclass(frozen=True)
@@ -171,6 +179,16 @@ class Recipe:
     @property
     def decodes_speech(self) -> bool:
         return self.model.kind == "cnn" and self.cnn.target != "labels"
+
+    @property
+    def reads_waveform(self) -> bool:
+        """Such a network learns its own features, and carries state from frame to frame."""
+        return self.decodes_speech or (self.model.kind, self.cnn.input) == ("cnn", "waveform")
+
+    @property
+    def detects(self) -> bool:
+        """Whether a detector says when to ask the classifier. The others learn every frame."""
+        return not (self.trials.per_frame or self.trials.vote or self.reads_waveform)
 
     def __post_init__(self) -> None:
         if not 1 <= len(self.bands) <= 64:

@@ -14,6 +14,8 @@ from phonate_trainer.recipes.recipe import Recipe
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
 MAX_RECIPE_BYTES = 2**20
+PIN_TO_CUES = {"trials.epoch", "trials.per_frame", "trials.vote", "trials.onset_track"}
+"""Whoever changes one of these says where trials lie, so they are not searched for."""
 
 
 def recipe_text(name: str) -> str:
@@ -42,7 +44,10 @@ def load_recipe(
                 raise SchemaError(f"It has no variant '{variant}'. {suggest(variant, variants)}")
             for key, value in _dotted(copy.deepcopy(variants[variant])):
                 _assign(fields, key, value)
-        for key, value in (changes or {}).items():
+        changes = {_lower_key(key): value for key, value in (changes or {}).items()}
+        if changes.keys() & PIN_TO_CUES:
+            _assign(fields, "trials.align", False)
+        for key, value in changes.items():
             _assign(fields, key, value)
         return build(Recipe, fields)
     except SchemaError as error:
@@ -58,6 +63,11 @@ def parse_change(text: str) -> tuple[str, Any]:
         return key.strip(), tomllib.loads(f"value = {value}")["value"]
     except ValueError:
         return key.strip(), value.strip()
+
+
+def _lower_key(dotted: str) -> str:
+    names = dotted.lower().startswith(("variants.", "signal.matrix."))
+    return dotted if names else dotted.lower()
 
 
 def _lower_keys(value: Any, under: str = "") -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from phonate.signals import FRAMES_PER_SECOND
-from phonate_trainer.dataset.study import Study
+from phonate_trainer.dataset.timeline import Timeline
 from phonate_trainer.evaluation import summary
 from phonate_trainer.evaluation.correlation import DecodedSpeech
 from phonate_trainer.evaluation.evaluate import Evaluation
@@ -36,14 +36,14 @@ def speech_section(evaluation: Evaluation) -> Iterator[str]:
         )
 
 
-def branches_section(study: Study, trained: Trained) -> str:
+def branches_section(timeline: Timeline, trained: Trained) -> str:
     from phonate_trainer.cnn.network import Cnn
     from phonate_trainer.cnn.patterns import branch_patterns
     from phonate_trainer.cnn.tape import Tape
 
-    assert isinstance(trained.classifier, Cnn)
-    tape = Tape.of(study.timeline, trained.front, np.ones(study.timeline.frames, bool))
-    patterns, channels = branch_patterns(trained.classifier, tape), trained.front.outputs
+    assert isinstance(trained.cued.classifier, Cnn)
+    tape = Tape.of(timeline, trained.front, timeline.everything())
+    patterns, channels = branch_patterns(trained.cued.classifier, tape), trained.front.outputs
     rows = [f"#{rank}, {share:.0%}" for rank, share in enumerate(patterns.importance, 1)]
     height = 1.3 + 0.13 * len(rows)
     spatial = partial(

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from html import escape
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +13,10 @@ from phonate_trainer.dataset.study import Study
 from phonate_trainer.evaluation import summary
 from phonate_trainer.evaluation.accuracy import Accuracy
 from phonate_trainer.evaluation.channels import band_names, haufe_patterns
-from phonate_trainer.evaluation.evaluate import Evaluation, confounds
+from phonate_trainer.evaluation.evaluate import Evaluation
 from phonate_trainer.fitting.training import Trained, fit
-from phonate_trainer.models import NETWORKS
 from phonate_trainer.report import plots
-from phonate_trainer.report.markup import confusion, figure, section, table, warning
+from phonate_trainer.report.markup import confusion, escape, figure, section, table, warning
 from phonate_trainer.report.network import branches_section, speech_section
 
 
@@ -36,23 +34,23 @@ def write_report(path: Path, evaluation: Evaluation, variants: dict[str, Accurac
 
 def _scores(evaluation: Evaluation, variants: dict[str, Accuracy]) -> Iterator[str]:
     study, scores = evaluation.study, evaluation.cue_locked
-    if study.simulated:
+    if study.task.simulated:
         yield warning("These figures are from simulated data, and say nothing of a real person.")
-    yield from map(warning, study.notes + confounds(study))
+    yield from map(warning, study.notes + evaluation.doubts)
+    yield section(
+        "Live",
+        "Held-out time goes through the runtime's decision rule, with no cue to lean on.",
+        table(summary.streaming_rows(evaluation.streaming)),
+        figure(
+            "Hits against false activations", 3, partial(plots.trade_off, evaluation=evaluation)
+        ),
+    )
     yield section(
         "Cue-locked",
         "Each held-out trial is classified at the end of its epoch.",
         table(summary.cue_locked_rows(evaluation)),
         figure("Scores by fold", 2.6, partial(plots.folds, evaluation=evaluation)),
         confusion(scores.labels, scores.confusion),
-    )
-    yield section(
-        "Streaming",
-        "Held-out time goes through the runtime's decision rule, with no cue to lean on.",
-        table(summary.streaming_rows(evaluation.streaming)),
-        figure(
-            "Hits against false activations", 3, partial(plots.trade_off, evaluation=evaluation)
-        ),
     )
     yield from speech_section(evaluation)
     if variants:
@@ -66,13 +64,14 @@ def _scores(evaluation: Evaluation, variants: dict[str, Accuracy]) -> Iterator[s
 
 def _descriptions(evaluation: Evaluation) -> Iterator[str]:
     study = evaluation.study
-    trained = fit(study, whole(study))
-    choice, front = trained.channels, trained.front
+    trained = fit(study, whole(study.task), live=False)
+    choice, front = trained.material.channels, trained.front
+    rate_hz = float(study.task.timeline.layout.rate_hz)
     facts = {
-        "recordings": ", ".join(recording.name for recording in study.timeline.recordings),
-        "used": f"{len(choice.used)} channels at {float(study.timeline.layout.rate_hz):g} Hz",
+        "recordings": ", ".join(recording.name for recording in study.task.timeline.recordings),
+        "used": f"{len(choice.used)} channels at {rate_hz:g} Hz",
         "left out": ", ".join(f"{n} ({why})" for n, why in choice.left_out.items()) or "none",
-        "mains": f"{choice.mains_hz} Hz" if choice.mains_hz else "not notched",
+        "mains": f"{choice.mains_hz} Hz" if choice.mains_hz else "none found",
     } | ({"chosen as the best": ", ".join(trained.selected)} if trained.selected else {})
     yield section(
         "Channels",
@@ -81,8 +80,8 @@ def _descriptions(evaluation: Evaluation) -> Iterator[str]:
         table(facts),
         *_response_maps(evaluation, front.outputs),
     )
-    if study.recipe.model.kind in NETWORKS:
-        yield branches_section(study, trained)
+    if study.recipe.reads_waveform:
+        yield branches_section(study.task.timeline, trained)
         return
     yield section(
         "Patterns",
@@ -93,7 +92,11 @@ def _descriptions(evaluation: Evaluation) -> Iterator[str]:
     yield section(
         "Filters",
         "The response of the integers that the board runs, notches and anti-aliasing included.",
-        figure("Filter responses", 3, partial(plots.filter_responses, study=study, front=front)),
+        figure(
+            "Filter responses",
+            3,
+            partial(plots.filter_responses, recipe=study.recipe, rate_hz=rate_hz, front=front),
+        ),
     )
 
 
@@ -113,7 +116,7 @@ def _map(
 def _response_maps(evaluation: Evaluation, channels: tuple[str, ...]) -> Iterator[str]:
     if not evaluation.responses:
         return
-    bands = band_names(evaluation.study)
+    bands = band_names(evaluation.study.recipe)
     cells = np.array([(each.signed_r2, each.significant) for each in evaluation.responses])
     r2, significant = cells.T.reshape(2, len(bands), len(channels))
     yield _map(r2, bands, channels, "signed R2", significant)
@@ -125,10 +128,10 @@ def _response_maps(evaluation: Evaluation, channels: tuple[str, ...]) -> Iterato
 
 def _pattern_maps(study: Study, trained: Trained) -> Iterator[str]:
     """By label at each channel's strongest window; and window by window for a single word."""
-    labels = [study.vocabulary.labels[label] for label in trained.labels]
+    labels = [study.task.vocabulary.labels[label] for label in trained.cued.labels]
     channels, bands = trained.front.outputs, trained.front.plan.bands
     for name, band, pattern in zip(
-        band_names(study), bands, haufe_patterns(study, trained), strict=True
+        band_names(study.recipe), bands, haufe_patterns(study.store, trained), strict=True
     ):
         if len(labels) == 2 and pattern.shape[1] > 1:
             step_s = band.pools[0].step / FRAMES_PER_SECOND

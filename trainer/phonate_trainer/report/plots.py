@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phonate.console import printable
-from phonate_trainer.dataset.study import Study
 from phonate_trainer.evaluation.accuracy import Accuracy
 from phonate_trainer.evaluation.evaluate import Evaluation
 from phonate_trainer.features.filters import response, to_sections
 from phonate_trainer.features.front_end import FrontEnd
+from phonate_trainer.recipes.recipe import Recipe
 
 BLUE, RED, GREY = "#175ca8", "#c0392b", "#6b7480"
 MOST_TICKS = 64
@@ -113,13 +113,13 @@ def scalps(canvas: Figure, values: np.ndarray, titles: Sequence[str], places: np
         axes.set_title(title, size=8)
 
 
-def filter_responses(canvas: Figure, study: Study, front: FrontEnd) -> None:
-    axes, plan, rate_hz = canvas.subplots(), front.plan, float(study.timeline.layout.rate_hz)
-    edges_hz = [edge for band in study.recipe.bands for edge in band.edges_hz if edge]
+def filter_responses(canvas: Figure, recipe: Recipe, rate_hz: float, front: FrontEnd) -> None:
+    axes, plan = canvas.subplots(), front.plan
+    edges_hz = [edge for band in recipe.bands for edge in band.edges_hz if edge]
     hz = np.geomspace(min([*edges_hz, 40]) / 5, rate_hz / 2, 2000, endpoint=False)
     radians = 2 * np.pi * hz / rate_hz
     cleaning = response(to_sections(plan.biquads), radians)
-    for band, settings in zip(plan.bands, study.recipe.bands, strict=False):
+    for band, settings in zip(plan.bands, recipe.bands, strict=False):
         gain = cleaning * response(to_sections(band.biquads), radians * plan.decimation)
         axes.semilogx(
             hz, 20 * np.log10(np.abs(gain) + 1e-9), lw=1.2, label=printable(settings.name)

@@ -1,0 +1,49 @@
+"""Fits a recipe's classifier, with the steps that stand before it."""
+
+from dataclasses import replace
+
+from phonate_trainer.dataset.timeline import Mask
+from phonate_trainer.features.front_end import FrontEnd
+from phonate_trainer.models.base import Classifier, Examples
+from phonate_trainer.models.cascade import fit_cascade
+from phonate_trainer.models.steps import After, BestChannels, Level, Step, Wiener
+from phonate_trainer.models.svm import held_out_accuracy
+from phonate_trainer.recipes.recipe import Recipe
+
+LEVEL_MUST_GAIN = 0.02
+"""Level changes from day to day, which no fold shows, so it is used only for a clear gain."""
+
+
+def fit_chain(
+    recipe: Recipe, front: FrontEnd, examples: Examples, has_rest: bool, is_word: Mask
+) -> tuple[Classifier, tuple[str, ...]]:
+    """`is_word` is by class. Also gives the channels that `model.select_channels` kept."""
+    settings, steps, selected = recipe.model, list[Step](), ()
+    if level := _level(recipe, front, examples, is_word):
+        steps.append(level)
+        examples = examples.through(level)
+    if settings.select_channels:
+        steps.append(best := BestChannels.of(examples, len(front.outputs)))
+        examples = replace(examples.through(best), plan=None)
+        selected = tuple(front.outputs[channel] for channel in best.channels)
+    if settings.wiener:
+        steps.append(wiener := Wiener.of(examples))
+        examples = examples.through(wiener)
+    rests, words = int(has_rest), int(is_word.sum())
+    gates = [rests, len(is_word) - rests - words] if settings.gate == "cascade" and words else []
+    classifier = fit_cascade(examples, settings, [stops for stops in gates if stops])
+    for step in reversed(steps):
+        classifier = After(step, classifier)
+    return classifier, selected
+
+
+def _level(recipe: Recipe, front: FrontEnd, examples: Examples, is_word: Mask) -> Level | None:
+    """The step that hides an example's overall level, unless the words are told by it."""
+    level = Level.of(front.plan, 1) if recipe.trials.gain_jitter else None
+    if level is None:
+        return None
+    judged = examples[is_word[examples.targets]] if is_word.sum() > 1 else examples
+    with_level, without = (
+        held_out_accuracy(each, recipe.model) for each in (judged, judged.through(level))
+    )
+    return None if with_level > without + LEVEL_MUST_GAIN else level

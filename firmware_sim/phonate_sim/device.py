@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from math import ceil, inf
 
-from phonate.errors import PhonateError
 from phonate.sources.source import SILENCE_S
-from phonate_sim.faults import Fault
+from phonate_sim.electrodes import check_channel
+from phonate_sim.faults import KINDS, Fault
 from phonate_sim.firmware import Firmware
 from phonate_sim.firmware.base import Packets
 
@@ -43,9 +43,7 @@ class Device:
         self._rewind()
 
     def _checked(self, fault: Fault) -> Fault:
-        channels = len(self.firmware.recording.layout.channels)
-        if fault.kind == "rail" and fault.amount > channels:
-            raise PhonateError(f"Cannot rail channel {fault.amount}. Choose from 1 to {channels}.")
+        check_channel(fault, len(self.firmware.recording.layout.channels))
         return fault
 
     def _rewind(self) -> None:
@@ -227,7 +225,7 @@ class Device:
         self._kinds = {fault.kind for fault in self._active}
         self._cut = not self._kinds.isdisjoint(OUTAGES)
         self._burst_ms = max(amounts("burst"), default=0)
-        self.firmware.railed = {number - 1 for number in amounts("rail")}
+        self.firmware.faults = [fault for fault in self._active if KINDS[fault.kind].electrode]
         speed = max(0.5, 1 + sum(amounts("drift")) / 1e6)
         self._origin_s += time_s / self._speed - time_s / speed
         self._speed = speed

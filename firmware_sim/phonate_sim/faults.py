@@ -17,6 +17,12 @@ class Kind:
     seconds: float | None = None
     """How long it lasts by default, if it is not over at once."""
     amounts: range = range(1, 1_000_001)
+    electrode: bool = False
+    """Whether it spoils the signal itself, and not the link."""
+
+
+def _at_electrode(meaning: str, amount: int = 1) -> Kind:
+    return Kind(meaning, amount, seconds=inf, electrode=True)
 
 
 KINDS = {
@@ -26,12 +32,19 @@ KINDS = {
     "lose-packets": Kind("lose AMOUNT packets in a row", amount=1),
     "burst": Kind("deliver only every AMOUNT ms", amount=16, seconds=inf),
     "drift": Kind("run the clock AMOUNT ppm fast", 1000, inf, amounts=range(-100_000, 100_001)),
-    "rail": Kind("hold channel AMOUNT at full scale", amount=1, seconds=inf),
     "stall": Kind("hold the stream back, then deliver it", seconds=0.5),
     "silence": Kind("lose everything in both directions", seconds=1),
     "dongle": Kind("silence, with the dongle's failure text", seconds=1),
     "reset": Kind("restart the board", seconds=0.5),
     "unplug": Kind("remove the port, then put it back", seconds=1),
+    "rail": _at_electrode("hold channel AMOUNT at full scale"),
+    "stuck": _at_electrode("hold channel AMOUNT at one value"),
+    "flat": _at_electrode("leave channel AMOUNT only a trace of noise"),
+    "noisy": _at_electrode("drown channel AMOUNT in noise"),
+    "loose": _at_electrode("let channel AMOUNT fade, wander and pop"),
+    "hum": _at_electrode("add hum at AMOUNT Hz to every channel", amount=50),
+    "swap": _at_electrode("swap channel AMOUNT with the next"),
+    "invert": _at_electrode("reverse the two leads of channel AMOUNT"),
 }
 
 NUMBER = r"\d+\.?\d*|\.\d+"

@@ -10,6 +10,7 @@ Counts = NDArray[np.int32]
 """ADC counts, shaped (samples, channels)."""
 
 FRAMES_PER_SECOND = 100
+MAINS_HZ = (50, 60)
 RAILS_24_BIT = (-(2**23), 2**23 - 1)
 
 

@@ -3,7 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import ClassVar
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,8 @@ from phonate.errors import RecordingError
 from phonate.recordings.recording import Recording
 from phonate.signals import RAILS_24_BIT, Counts
 from phonate.sources.address import Address
+from phonate_sim.electrodes import Spoiler
+from phonate_sim.faults import Fault
 
 Packets = Iterator[tuple[float, bytes]]
 """Each packet, after the time in the recording at which it is due to be sent."""
@@ -55,7 +58,8 @@ class Firmware(ABC):
             )
         self.recording = recording
         self.rate_hz: Fraction = layout.rate_hz
-        self.railed: set[int] = set()
+        self.faults: list[Fault] = []
+        """Those under way at the electrodes."""
         self.replies: list[tuple[float, bytes]] = []
         """Text for the host, after the time at which it is ready."""
         self.streaming = False
@@ -88,13 +92,19 @@ class Firmware(ABC):
 
     def sample(self, first: int, length: int, scales: NDArray[np.float64]) -> Counts:
         """What an ADC with these units per count reads. Inputs beyond the recording's read 0."""
-        source, parts = self.recording.counts, []
+        source, parts, start = self.recording.counts, [], first
         while length:
             first %= len(source)
             parts.append(source[first : first + length])
             length -= len(parts[-1])
             first = 0
-        played = np.concatenate(parts)[:, : len(scales)]
+        played: NDArray[Any] = np.concatenate(parts)
+        if self.faults:
+            played = played.astype(float)
+            for fault in self.faults:
+                self._spoiler.apply(fault, played, start)
+            played = np.rint(played)
+        played = played[:, : len(scales)]
         width = played.shape[1]
         ratios = self._scales[:width] / scales[:width]
         # A file's header rounds the scale, and counts recorded from this board must stay exact.
@@ -102,6 +112,8 @@ class Firmware(ABC):
         counts = np.zeros((len(played), len(scales)), np.int32)
         exact = played if (ratios == 1).all() else np.rint(played * ratios)
         counts[:, :width] = exact.clip(*RAILS_24_BIT)
-        for channel in self.railed:
-            counts[:, channel : channel + 1] = RAILS_24_BIT[1]
         return counts
+
+    @cached_property
+    def _spoiler(self) -> Spoiler:
+        return Spoiler.of(self.recording)

@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 
 from phonate.errors import RecordingError
 from phonate.recordings.recording import Recording
-from phonate.signals import Layout
+from phonate.signals import MAINS_HZ, Layout
 
 Status = Literal["ok", "railed", "flat", "noisy", "bad"]
 """The last is for a channel that its recording's channel table marks so."""
 
-MAINS_HZ = (50, 60)
 RAILED_SHARE = 0.05
 QUIET_PERCENTILE = 20
 """Noise is judged in a channel's quiet seconds, so that muscle bursts and blinks do not count."""

@@ -1,5 +1,7 @@
 """What the kernel is to compute, in integers. csrc/include/phn_kernel.h defines each field."""
 
+import cmath
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -50,6 +52,12 @@ class Plan:
     biquads: tuple[Biquad, ...] = ()
     decimation: int = 1
     matrix: Matrix = ()
+    bears_clipping: bool = False
+
+    @property
+    def keeps_channels_apart(self) -> bool:
+        """Whether each feature comes from one input alone."""
+        return not (self.common_average or self.matrix or any(band.matrix for band in self.bands))
 
     @property
     def shared_channels(self) -> int:
@@ -68,3 +76,17 @@ class Plan:
                 spans.append((index, pool, slice(start, stop)))
                 start = stop
         return spans
+
+    def gain_at(self, cycles_per_sample: float) -> float:
+        """How much of a tone in the input gets through the band that passes it best."""
+        decimated = cycles_per_sample * self.decimation
+        through_bands = max(_gain(band.biquads, decimated) for band in self.bands)
+        return _gain(self.biquads, cycles_per_sample) * through_bands
+
+
+def _gain(biquads: tuple[Biquad, ...], cycles_per_sample: float) -> float:
+    z, one = cmath.exp(-2j * math.pi * cycles_per_sample), 2**29
+    return math.prod(
+        abs((b0 + b1 * z + b2 * z * z) / (one - (d1 + 2 * one) * z + (one - d2) * z * z))
+        for b0, b1, b2, d1, d2 in biquads
+    )

@@ -28,7 +28,20 @@ static void follow_baseline(const phn_normaliser *n, const float *normalised, in
 
 size_t phn_decoder_feed(phn_decoder *d, const int32_t *counts, size_t samples, bool *finished) {
     *finished = samples >= phn_kernel_wanted(d->kernel);
-    return phn_kernel_push(d->kernel, counts, samples);
+    const size_t taken = phn_kernel_push(d->kernel, counts, samples);
+    if (d->watch) phn_watch_feed(d->watch, counts, taken);
+    return taken;
+}
+
+static bool all_sound(const phn_decoder *d) {
+    return !d->found || !(d->found->n_spoilt || d->found->n_doubted);
+}
+
+/* Returns whether the graph's features are free of every spoilt channel. */
+static bool mend(const phn_decoder *d) {
+    if (all_sound(d)) return true;
+    if (!d->repair) return !d->found->n_spoilt;
+    return phn_repair_apply(d->repair, d->found->verdicts, d->graph->features);
 }
 
 bool phn_decoder_decide(phn_decoder *d, bool fresh) {
@@ -39,16 +52,19 @@ bool phn_decoder_decide(phn_decoder *d, bool fresh) {
     *frame = (phn_frame){.index = (int64_t)counters->frames - 1, .word = -1};
 
     normalise(normaliser, d->features, graph->features, graph->n_features);
+    const bool whole = mend(d);
     if (!phn_graph_step(graph)) return false;
 
-    frame->valid = fresh && counters->quiet_frames >= d->warmup_frames;
+    frame->valid = fresh && whole && counters->quiet_frames >= d->warmup_frames;
     if (!frame->valid) {
         phn_decision_interrupt(d->decision);
         return true;
     }
+    /* The evidence is kept: if this is only a clipped peak, the word comes a moment later. */
+    if (d->found && d->found->hesitant) return true;
     frame->word = phn_decision_update(d->decision, frame->index, graph->scores, &frame->confidence);
     if (normaliser->share > 0 && frame->index % PHN_FOLLOW_EVERY_FRAMES == 0 &&
-        graph->scores[normaliser->rest] > 0.5f)
+        graph->scores[normaliser->rest] > 0.5f && all_sound(d))
         follow_baseline(normaliser, graph->features, graph->n_features);
     return true;
 }
@@ -63,6 +79,7 @@ int64_t phn_decoder_push(phn_decoder *d, const int32_t *counts, size_t samples, 
 void phn_decoder_skip(phn_decoder *d, uint64_t samples) {
     if (!samples) return;
     phn_kernel_skip(d->kernel, samples);
+    if (d->watch) phn_watch_skip(d->watch, samples);
     for (int32_t i = 0; i < d->graph->n_state; i++) d->graph->state[i] = 0;
     phn_decision_interrupt(d->decision);
 }

@@ -1,4 +1,4 @@
-/* One frame, from counts to a decision:  kernel -> normalise -> graph -> decision.
+/* One frame, from counts to a decision:  kernel -> normalise -> repair -> graph -> decision.
  *
  * Decoder.push and the live loop both step through here. Freestanding C11: the caller owns all
  * memory and fills in the structures, and onnxruntime is reached through one function pointer.
@@ -8,6 +8,7 @@
 
 #include "phn_decision.h"
 #include "phn_kernel.h"
+#include "phn_repair.h"
 
 /* A graph whose inputs and outputs are bound to these buffers. Any but the first two may be empty. */
 typedef struct {
@@ -53,6 +54,9 @@ typedef struct {
     phn_normaliser normaliser;
     phn_graph *graph;
     phn_decision *decision;
+    phn_watch *watch;          /* or NULL */
+    const phn_findings *found; /* the watch's; with NULL, it only warns */
+    const phn_repair *repair;  /* with NULL, one spoilt channel makes a frame invalid */
     phn_frame frame; /* the latest; its scores are the graph's */
 } phn_decoder;
 

@@ -77,6 +77,7 @@ typedef struct {
     const phn_biquad *biquads; /* notches and the anti-alias filter, at the input rate */
     phn_matrix matrix;
     const phn_band *bands;
+    bool bears_clipping; /* a saturation is counted, and leaves `quiet_frames` alone */
 } phn_plan;
 
 /* Frame k ends once floor((k + 1) * rate / 100) samples have been pushed or skipped. */

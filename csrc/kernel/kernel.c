@@ -148,7 +148,7 @@ static void schedule_next_frame(phn_kernel *k) {
 
 static void note_clipped(phn_kernel *k, unsigned clipped) {
     k->counters.saturations += clipped;
-    k->disturbed |= clipped != 0;
+    k->disturbed |= clipped && !k->plan->bears_clipping;
 }
 
 static void finish_frame(phn_kernel *k) {

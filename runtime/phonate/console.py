@@ -70,8 +70,8 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def progress(items: Iterable[T], description: str, total: int | None = None) -> Iterator[T]:
-    """Yield the items under a progress bar that shows only on a terminal."""
-    if not stderr.is_terminal:
+    """Yield the items under a progress bar that shows only on a terminal, and not if `holding`."""
+    if not stderr.is_terminal or _held.get() is not None:
         yield from items
         return
     from rich.progress import track

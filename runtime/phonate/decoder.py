@@ -9,6 +9,7 @@ import numpy as np
 
 from phonate._native import ffi, lib
 from phonate.errors import ModelError
+from phonate.model.electrodes import Electrodes
 from phonate.model.manifest import Model
 from phonate.model.model_file import load_model
 from phonate.signals import FRAMES_PER_SECOND, Counts, Layout
@@ -27,7 +28,8 @@ class Frame:
 
     index: int
     valid: bool
-    """False while filters settle, and across a gap, saturation or backlog. Then `event` is None."""
+    """False while filters settle, across a gap or backlog, and while a channel that the model needs
+    has failed. Then `event` is None."""
     scores: dict[str, float]
     event: Event | None = None
     speech: list[float] | None = None
@@ -57,7 +59,7 @@ class Decoder:
             )
         self._latest = self.handle.frame, graph.scores, graph.speech
         self._n_speech = graph.n_speech
-        self._start()
+        self._start(model.layout, [entry.channel for entry in model.manifest.plan.inputs])
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], kernel: str | None = None) -> "Decoder":
@@ -76,7 +78,7 @@ class Decoder:
         columns = self.model.columns_in(layout)
         self.kernel = Kernel(self.model.manifest.plan, layout, columns, self.kernel.path)
         self.network.reset()
-        self._start()
+        self._start(layout, columns)
 
     def follow_baseline(self, time_constant_s: float) -> None:
         """From now on, track slow drift during the frames that are judged to be rest."""
@@ -146,7 +148,7 @@ class Decoder:
         # A running loop may leave this half one frame and half the next, which serves as well.
         return self._drift.glance(self._inputs) if settled and self.watches_drift else None
 
-    def _start(self) -> None:
+    def _start(self, layout: Layout, columns: list[int]) -> None:
         manifest, handle, kernel = self.model.manifest, self.handle, self.kernel
         self._decision = Decision(manifest.rule, manifest.labels, manifest.silent)
         self._drift = DriftWatch(manifest.baseline)
@@ -157,3 +159,7 @@ class Decoder:
         handle.features = ffi.from_buffer("float[]", kernel.features)
         handle.graph, handle.decision = self.network.handle, self._decision.handle
         handle.warmup_frames = manifest.warmup_frames
+        self.electrodes = electrodes = Electrodes(self.model, layout, columns)
+        """Has `faults` for how the channels are now, and `warnings()` for what has changed."""
+        handle.watch, handle.repair = electrodes.watch.handle, electrodes.repair
+        handle.found = electrodes.watch.found if electrodes.heeded else ffi.NULL

@@ -16,7 +16,7 @@ from phonate.live.timing import Timing
 from phonate.outputs import Output, Progress
 from phonate.recordings.growing_bdf import Recorder
 from phonate.recordings.recording import EVENT_PREFIX
-from phonate.signals import FRAMES_PER_SECOND, Counts, frame_end
+from phonate.signals import FRAMES_PER_SECOND, frame_end
 from phonate.sources import Source
 from phonate.sources.file import LATE_LABEL
 
@@ -101,6 +101,7 @@ class Loop:
             self._deliver()
             self._record_gap(until=self.decoder.kernel.counters.samples)
             self.frames = self.decoder.kernel.counters.frames - self._first_frame
+            self._monitor.note_electrodes()
             self.source.poll()
 
     def stats(self) -> dict[str, Any]:
@@ -169,7 +170,7 @@ class Loop:
                 if output.every_sample:
                     output.watch(counts)
             if self.frames >= self._poll_frame:
-                self._poll(counts[-1])
+                self._poll()
 
     def _record_gap(self, until: int) -> None:
         if self._recorder and until > self._position:
@@ -197,12 +198,13 @@ class Loop:
         for output in self._outputs:
             output.tick(progress)
             self.stopping |= output.finished
+        self._monitor.note_electrodes()
         self._monitor.note_drops(self._dropped, self._engine.samples.dropped)
         gc.collect(0)  # frames, and so polls, may stop for as long as an outage lasts
 
-    def _poll(self, newest: Counts) -> None:
+    def _poll(self) -> None:
         if self._engine.catching_up and self.frames < self._poll_frame + PATIENCE_FRAMES:
             return  # so that a backlog is reported whole
         self._poll_frame = self.frames + FRAMES_PER_SECOND
-        self._monitor.poll(newest)
+        self._monitor.poll()
         gc.collect()

@@ -5,7 +5,6 @@ from dataclasses import replace
 from time import monotonic
 
 from phonate.decoder import Decoder
-from phonate.signals import Counts
 from phonate.sources import Source
 
 QUIET_POLLS = 10
@@ -17,22 +16,22 @@ class Monitor:
         self._decoder = decoder
         self._source = source
         self._warn = warn
-        self._unreported_columns = set(decoder.model.columns_in(source.layout))
-        self._saturations = 0
         self._reported = replace(source.health)
         self._quiet_polls = 0
         self._told_drops, self._next_drops_s = (0, 0), 0.0
 
-    def poll(self, newest: Counts) -> None:
-        """Call about once a second of signal, with a recent sample."""
+    def poll(self) -> None:
+        """Call about once a second of signal."""
+        self.note_electrodes()
         if drift := self._decoder.drift_warning():
             self._warn(drift)
-        if (saturations := self._decoder.kernel.counters.saturations) != self._saturations:
-            self._saturations = saturations
-            self._name_railed(newest)
         self._quiet_polls -= 1
         if self._quiet_polls <= 0 and self._source.live:
             self._report_link()
+
+    def note_electrodes(self) -> None:
+        for message in self._decoder.electrodes.warnings():
+            self._warn(message)
 
     def note_drops(self, messages: int, samples: int) -> None:
         """Call often, with the totals so far. A first drop is told at once, and the rest summed."""
@@ -49,21 +48,6 @@ class Monitor:
             self._warn(
                 f"Samples decoded, but not recorded or shown: {samples - told_samples}. "
                 "An output has stalled."
-            )
-
-    def _name_railed(self, sample: Counts) -> None:
-        channels = self._source.layout.channels
-        railed = [
-            column
-            for column in sorted(self._unreported_columns)
-            if not channels[column].rails[0] < sample[column] < channels[column].rails[1]
-        ]
-        if railed:
-            self._unreported_columns.difference_update(railed)
-            self._warn(
-                f"Railed: {', '.join(channels[column].name for column in railed)}. Nothing is "
-                "decoded while a channel that the model uses is railed. Check its electrode, or "
-                "lower the gain (on a Cyton, add ',gain=8' to the source)."
             )
 
     def _report_link(self) -> None:

@@ -7,9 +7,11 @@ from typing import Annotated
 from phonate.errors import ModelError
 from phonate.schema import Between
 from phonate.signals import Channel, Layout
-from phonate.stages.baseline import Baseline, Calibration
+from phonate.stages.baseline import Baseline, Calibration, Vector
 from phonate.stages.decision import Rule
 from phonate.stages.plan import Plan
+from phonate.stages.repair import Repair
+from phonate.stages.watch import Habits
 
 Positive = Annotated[int, Between(1, 2**32 - 1)]
 
@@ -32,12 +34,17 @@ class Manifest:
     """The labels that raise no event."""
     rule: Rule
     warmup_frames: Annotated[int, Between(0, 20_000)]
-    """After a start, gap or saturation: until the filters settle and the windows refill."""
+    """After a start, a gap or a failed channel: until the filters settle and the windows refill."""
     group_delay_ms: float
     window_ms: float
     baseline: Baseline
     calibration: Calibration | None = None
     provenance: dict = field(default_factory=dict)
+    habits: tuple[Habits, ...] = ()
+    """For each of the plan's inputs. Without them, a failed electrode only gets a warning."""
+    likeness: tuple[Vector, ...] = ()
+    """Of the inputs to each other in training, by which swapped leads are told."""
+    repair: Repair | None = None
 
 
 @dataclass(frozen=True)

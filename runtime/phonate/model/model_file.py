@@ -127,6 +127,11 @@ def _check_sizes(manifest: Manifest, selftest: SelfTest) -> None:
     count = max((span.stop for _, _, span in plan.pool_spans()), default=0)
     if any(len(vector) != count for vector in vectors):
         raise ValueError("its baseline or self-test does not match its features")
+    by_input = manifest.habits, manifest.likeness, *manifest.likeness
+    if any(each and len(each) != len(plan.inputs) for each in by_input) or not all(by_input[2:]):
+        raise ValueError("its habits of the electrodes do not match its channels")
+    if manifest.repair and not manifest.repair.fits(plan):
+        raise ValueError("its repair of failed channels does not match its features")
     rails = [rail for channel in manifest.channels for rail in channel.rails]
     if any(abs(value) >= 2**31 for value in (*rails, *selftest.pattern)):
         raise ValueError("it holds a count that is no int32")

@@ -21,6 +21,7 @@ QUIET_PERCENTILE = 20
 NOISY_RATIO = 8.0
 NOISY_RATIO_AMONG_FEW = 20.0
 FLAT_RATIO = 100.0
+DITHER_COUNTS = 0.51
 HUM_RATIO = 2.0
 BLOCK_VALUES = 1 << 19
 
@@ -37,9 +38,12 @@ class Survey:
     std: NDArray[np.float32]
     floor: NDArray[np.float32]
     """The spectrum's median amplitude away from mains: offset, drift and hum do not reach it."""
+    wander: NDArray[np.float32]
+    """The standard deviation of the tenths' means, which hold whole cycles of either mains."""
     hum: NDArray[np.float32]
     """Shaped (seconds, channels, 2): amplitude at 50 and 60 Hz, over that just beside them."""
     marked_bad: frozenset[str] = frozenset()
+    cut: bool = False
 
     @property
     def seconds(self) -> int:
@@ -60,7 +64,8 @@ class Survey:
 
         probes = _probes(float(rate), window)
         low, high = np.array([channel.rails for channel in layout.channels]).T.astype(np.int32)
-        clipped, std, floor = np.zeros((3, seconds, channels), np.float32)
+        tenths = _tenths(window)
+        clipped, std, floor, wander = np.zeros((4, seconds, channels), np.float32)
         hum = np.zeros((seconds, channels, len(MAINS_HZ)), np.float32)
         step = BLOCK_VALUES // (window * channels) + 1
         for at in (slice(first, first + step) for first in range(0, seconds, step)):
@@ -72,13 +77,15 @@ class Survey:
             values = (counts - counts[:, :1]).astype(np.float32)
             values -= values.mean(axis=1, keepdims=True)
             std[at] = np.sqrt(np.einsum("stc,stc->sc", values, values) / window)
+            wander[at] = (tenths @ values).std(axis=1)
             amplitude = np.hypot(*np.split(probes @ values, 2, axis=1))
             hum[at] = (amplitude[:, 0:2] / (amplitude[:, 2:4] + 1e-9)).transpose(0, 2, 1)
             floor[at] = np.median(amplitude[:, 4:], axis=1)
         scales = layout.scales.astype(np.float32)
         rows = recording.channel_table.items()
         bad = frozenset(name for name, row in rows if row.get("status", "").lower() == "bad")
-        return cls(layout, whole, clipped, std * scales, floor * scales, hum, bad)
+        sizes = std * scales, floor * scales, wander * scales
+        return cls(layout, whole, clipped, *sizes, hum, bad, recording.cut)
 
 
 @dataclass(frozen=True)
@@ -121,7 +128,7 @@ def assess(surveys: Sequence[Survey], masks: Sequence[NDArray[np.bool_]] | None 
     status = np.full(len(typical), "ok", dtype=object)
     # One count of dither is still flat; a channel that is silent between bursts is not.
     count = np.min([survey.layout.scales for survey in surveys], axis=0)
-    status[np.percentile(std, 90, axis=0) <= 0.51 * count] = "flat"
+    status[np.percentile(std, 90, axis=0) <= DITHER_COUNTS * count] = "flat"
     status[[any(name in s.marked_bad for s in surveys) for name in layout.names]] = "bad"
     status[clipped.mean(axis=0) > RAILED_SHARE] = "railed"
     quiet, busy = np.percentile(floor, [QUIET_PERCENTILE, 90], axis=0)
@@ -150,6 +157,12 @@ def _probes(rate_hz: float, window: int) -> NDArray[np.float32]:
     # Hann squared: its leakage falls fast enough for millivolts of hum beside microvolts of signal.
     taper = np.hanning(window + 2)[1:-1] ** 2
     return (np.vstack([np.cos(phase), np.sin(phase)]) * taper / taper.sum()).astype(np.float32)
+
+
+def _tenths(window: int) -> NDArray[np.float32]:
+    """Weights that average each tenth of a window, sharing the samples at its edges."""
+    before = (np.linspace(0, window, 11)[:, None] - np.arange(window)).clip(0, 1)
+    return (np.diff(before, axis=0) * 10 / window).astype(np.float32)
 
 
 def _noisy(quiet: NDArray[np.float64]) -> NDArray[np.bool_]:

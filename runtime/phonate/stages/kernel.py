@@ -138,6 +138,7 @@ class Kernel:
                 "rate_denominator": layout.rate_hz.denominator,
                 "columns": self.columns,
                 "common_average": plan.common_average,
+                "bears_clipping": plan.bears_clipping,
                 "decimation": plan.decimation,
                 "matrix": self._matrix(plan.matrix, len(inputs)),
                 **self._array("inputs", "phn_input[]", inputs),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections import Counter
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,9 +18,13 @@ from phonate_trainer.commands.reading import read_one, reader_options
 if TYPE_CHECKING:
     from phonate.recordings.channel_quality import Quality
     from phonate.recordings.recording import Recording
+    from phonate.recordings.spells import Spell
     from phonate_trainer.readers import ReadOptions
 
 LISTED_LABELS = 30
+LISTED_FAILURES = 10
+FAILED_S = 10
+"""A channel that fails for so long is not shown as ok."""
 
 
 @click.command()
@@ -37,6 +42,7 @@ def inspect(
     RECORDING is a file, or a folder or several files that hold one trial each.
     """
     from phonate.recordings.channel_quality import Survey, assess
+    from phonate.recordings.spells import find_spells
 
     if plot:
         require("train")
@@ -46,8 +52,9 @@ def inspect(
                 "give a name that ends in .png, .svg or .pdf.", param_hint="--plot"
             )
     recording = read_one(paths, reading)
-    quality = assess([Survey.of(recording)])
-    facts = _facts(recording, quality)
+    surveys = [Survey.of(recording)]
+    quality = assess(surveys)
+    facts = _facts(recording, quality, find_spells(surveys)[0])
     if as_json:
         click.echo(json.dumps(facts))
     else:
@@ -59,8 +66,13 @@ def inspect(
         note(f"Drew {plot}.")
 
 
-def _facts(recording: Recording, quality: Quality) -> dict[str, Any]:
-    layout = recording.layout
+def _facts(recording: Recording, quality: Quality, spells: list[Spell]) -> dict[str, Any]:
+    layout, whole_s = recording.layout, int(recording.duration_s)
+    spells = [spell for spell in spells if spell.end_s - spell.start_s < whole_s]
+    statuses: list[str] = [verdict.status for verdict in quality.channels]
+    for spell in spells:
+        if statuses[spell.channel] == "ok" and spell.end_s - spell.start_s >= FAILED_S:
+            statuses[spell.channel] = spell.cause
     return {
         "rate": float(layout.rate_hz),
         "samples": len(recording.counts),
@@ -72,12 +84,15 @@ def _facts(recording: Recording, quality: Quality) -> dict[str, Any]:
         "channels": [
             {
                 "name": channel.name,
-                "status": verdict.status,
+                "status": status,
                 "std_uv": verdict.std,
                 "unit": channel.unit,
             }
-            for channel, verdict in zip(layout.channels, quality.channels, strict=True)
+            for channel, verdict, status in zip(
+                layout.channels, quality.channels, statuses, strict=True
+            )
         ],
+        "failures": [asdict(spell) | {"channel": layout.names[spell.channel]} for spell in spells],
         "labels": dict(Counter(a.label for a in recording.annotations).most_common()),
         "gaps": [{"start": gap.start, "samples": gap.samples} for gap in recording.gaps],
         "tracks": {name: float(track.rate_hz) for name, track in recording.tracks.items()},
@@ -91,6 +106,12 @@ def _show(name: str, facts: dict[str, Any]) -> None:
     labels = [f"{label[:60]} ({count})" for label, count in facts["labels"].items()]
     if len(labels) > LISTED_LABELS:
         labels[LISTED_LABELS:] = [f"and {len(labels) - LISTED_LABELS} more"]
+    failures = [
+        "{channel} is {cause} from {start_s} s to {end_s} s".format_map(each)
+        for each in facts["failures"]
+    ]
+    if len(failures) > LISTED_FAILURES:
+        failures[LISTED_FAILURES:] = [f"and {len(failures) - LISTED_FAILURES} more"]
     lost_s = sum(gap["samples"] for gap in facts["gaps"]) / facts["rate"]
     statuses = Counter(channel["status"] for channel in facts["channels"])
     lines = {
@@ -104,6 +125,7 @@ def _show(name: str, facts: dict[str, Any]) -> None:
         or "none; name their column with --label-column, or give --events",
         "tracks": ", ".join(f"{track} at {rate:g} Hz" for track, rate in facts["tracks"].items()),
         "channels": ", ".join(f"{count} {status}" for status, count in statuses.most_common()),
+        "failures": "; ".join(failures),
     }
     for title, line in lines.items():
         if line:

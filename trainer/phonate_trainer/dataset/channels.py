@@ -1,14 +1,24 @@
 """Which of a recipe's channels are fit to learn from, and which mains frequency to notch."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from phonate.console import progress
 from phonate.errors import RecipeError
 from phonate.recordings.channel_quality import Survey, assess
+from phonate.recordings.recording import Gap, Recording, merge_gaps
+from phonate.recordings.spells import Spell, find_spells
 from phonate.stages.kernel import MAX_CHANNELS
 from phonate_trainer.dataset.audio_following import AudioFollowing
 from phonate_trainer.dataset.timeline import Mask, Timeline
 from phonate_trainer.recipes.recipe import SignalSettings
+
+MOST_SPOILT_SHARE = 0.25
+"""Past this, it costs less to do without the channel than without the time."""
+MARGIN_S = 1
+LISTED_SPELLS = 3
 
 
 @dataclass(frozen=True)
@@ -21,10 +31,19 @@ class ChannelChoice:
 
 class ChannelJudge:
     def __init__(
-        self, timeline: Timeline, settings: SignalSettings, candidates: list[str], notes: list[str]
+        self,
+        recordings: Sequence[Recording],
+        settings: SignalSettings,
+        candidates: list[str],
+        notes: list[str],
     ) -> None:
-        self._timeline, self._settings, self._candidates = timeline, settings, candidates
-        self._surveys = [Survey.of(each) for each in progress(timeline.recordings, "Surveying")]
+        self._settings, self._candidates = settings, candidates
+        self._surveys = [Survey.of(each) for each in progress(recordings, "Surveying")]
+        self._failed: dict[str, str] = {}
+        if not settings.keep_bad:
+            recordings = self._without_spells(recordings, notes)
+        self.timeline = timeline = Timeline(recordings)
+        """Has a gap wherever a channel that is kept has failed."""
         self._following = None
         if settings.most_audio_correlation < 1:
             self._following = AudioFollowing.of(timeline, candidates[:MAX_CHANNELS])
@@ -34,10 +53,11 @@ class ChannelJudge:
     def choose(self, allowed: Mask | None = None) -> ChannelChoice:
         """Judge the channels and the mains by the allowed frames alone, or by all."""
         settings = self._settings
-        allowed = self._timeline.everything() if allowed is None else allowed
-        quality = assess(self._surveys, self._timeline.whole_seconds(allowed))
+        allowed = self.timeline.everything() if allowed is None else allowed
+        quality = assess(self._surveys, self.timeline.whole_seconds(allowed))
         bad = [c for c in quality.channels if c.status != "ok" and not settings.keep_bad]
         left_out: dict[str, str] = {c.name: c.status for c in bad if c.name in self._candidates}
+        left_out = self._failed | left_out
         if self._following:
             following = self._following.over(settings.most_audio_correlation, allowed)
             left_out = dict.fromkeys(following, "following the audio") | left_out
@@ -55,3 +75,43 @@ class ChannelJudge:
             )
         named: dict[object, int | None] = {"none": None, 50: 50, 60: 60}
         return ChannelChoice(used, left_out, named.get(settings.mains, quality.mains_hz))
+
+    def _without_spells(self, recordings: Sequence[Recording], notes: list[str]) -> list[Recording]:
+        names, usable = recordings[0].layout.names, assess(self._surveys).usable
+        heeded = {index for index in usable if names[index] in self._candidates}
+        found = [[s for s in each if s.channel in heeded] for each in find_spells(self._surveys)]
+        spoilt_s = np.zeros(len(names))
+        for spell in (spell for spells in found for spell in spells):
+            spoilt_s[spell.channel] += spell.end_s - spell.start_s
+        dropped = spoilt_s > MOST_SPOILT_SHARE * sum(survey.seconds for survey in self._surveys)
+        if dropped[list(heeded)].all():
+            dropped[:] = False
+
+        kept = []
+        for survey, recording, spells in zip(self._surveys, recordings, found, strict=True):
+            for spell in spells:
+                if dropped[spell.channel] and names[spell.channel] not in self._failed:
+                    self._failed[names[spell.channel]] = spell.cause
+                    notes.append(f"In {recording.name}, {spell.describe(names)}. It is left out.")
+            if brief := [spell for spell in spells if not dropped[spell.channel]]:
+                told = "; ".join(spell.describe(names) for spell in brief[:LISTED_SPELLS])
+                more = f"; and {len(brief) - LISTED_SPELLS} more" * (len(brief) > LISTED_SPELLS)
+                notes.append(f"In {recording.name}, {told}{more}. That time is left out.")
+                for spell in brief:
+                    survey.whole[spell.start_s : spell.end_s] = False
+            kept.append(_with_gaps(recording, brief))
+        return kept
+
+
+def _with_gaps(recording: Recording, spells: list[Spell]) -> Recording:
+    if not spells:
+        return recording
+    rate_hz = recording.layout.rate_hz
+    gaps = [
+        Gap(
+            int((s.start_s - MARGIN_S) * rate_hz),
+            int((s.end_s - s.start_s + 2 * MARGIN_S) * rate_hz),
+        )
+        for s in spells
+    ]
+    return replace(recording, gaps=merge_gaps([*recording.gaps, *gaps], len(recording.counts)))

@@ -10,12 +10,10 @@ import numpy as np
 from phonate.recordings.recording import Recording
 from phonate.sources.channel_settings import differences
 from phonate.stages.decision import frames_of
-from phonate.stages.kernel import MAX_CHANNELS
 from phonate_trainer.dataset.alignment import own_onsets
 from phonate_trainer.dataset.channels import ChannelJudge
 from phonate_trainer.dataset.feature_store import MOST_TABLE_VALUES, FeatureStore
 from phonate_trainer.dataset.task import Task, find_task
-from phonate_trainer.dataset.timeline import Timeline
 from phonate_trainer.dataset.trials import find_cues
 from phonate_trainer.features.front_end import design, pools_of, window_frames
 from phonate_trainer.features.montage import chosen_channels
@@ -37,19 +35,20 @@ class Study:
 
     @classmethod
     def of(cls, recipe: Recipe, recordings: Sequence[Recording]) -> "Study":
-        timeline, settings, notes = Timeline(recordings), recipe.trials, list[str]()
+        settings, notes = recipe.trials, list[str]()
         names = [
             name
             for name in chosen_channels(recordings[0], recipe.signal)
             if name.casefold() != settings.onset_track.casefold() and name != recipe.cnn.audio
         ]
         for other in recordings[1:]:
-            if changed := differences(timeline.layout, other.layout):
+            if changed := differences(recordings[0].layout, other.layout):
                 notes.append(f"{other.name} was recorded with {'; '.join(changed)}.")
-        channels, locate = ChannelJudge(timeline, recipe.signal, names, notes), None
+        channels = ChannelJudge(recordings, recipe.signal, names, notes)
+        timeline, locate = channels.timeline, None
         if settings.align:
             plain = replace(recipe, signal=replace(recipe.signal, mains="both"))
-            usable = names if len(names) <= MAX_CHANNELS else channels.choose().used
+            usable = channels.choose().used
             plan = design(plain, timeline.layout, usable, None).plan
             locate = partial(own_onsets, timeline, plan)
         vocabulary, cues = find_cues(timeline, settings, notes, locate)

@@ -103,6 +103,7 @@ def design(recipe: Recipe, layout: Layout, used: Sequence[str], mains_hz: int | 
         biquads=cleaning,
         decimation=decimation,
         matrix=quantise_matrix(weights) if rows else (),
+        bears_clipping=True,
     )
     settling_frames = math.ceil(max(settling_s) * FRAMES_PER_SECOND)
     delay_ms = round(1000 * max(delays_s), 1)

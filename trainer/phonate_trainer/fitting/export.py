@@ -13,6 +13,8 @@ from phonate.stages.decision import Rule
 from phonate.stages.kernel import Features
 from phonate.stages.network import Network
 from phonate_trainer.dataset.task import Task
+from phonate_trainer.fitting.habits import learn_habits
+from phonate_trainer.fitting.repair import learn_repair
 from phonate_trainer.fitting.training import Trained
 from phonate_trainer.models.base import Classifier
 from phonate_trainer.models.graph import Graph
@@ -41,6 +43,8 @@ def to_onnx(classifier: Classifier, features: Features) -> bytes:
 def to_model(recipe: Recipe, task: Task, trained: Trained, rule: Rule) -> Model:
     layout, front, names = task.timeline.layout, trained.front, task.vocabulary.labels
     labels = tuple(names[label] for label in trained.live.labels)
+    habits, likeness = learn_habits(task.timeline, front.plan, ~task.timeline.lost())
+    classifier, words = trained.live.classifier, task.vocabulary.is_word(trained.live.labels)
     manifest = Manifest(
         rate=layout.rate_hz.as_integer_ratio(),
         channels=layout.channels,
@@ -52,6 +56,9 @@ def to_model(recipe: Recipe, task: Task, trained: Trained, rule: Rule) -> Model:
         group_delay_ms=front.group_delay_ms,
         window_ms=front.window_frames * 1000 / FRAMES_PER_SECOND,
         baseline=trained.baseline,
+        habits=habits,
+        likeness=likeness,
+        repair=learn_repair(front.plan, trained.learnt, lambda x: classifier.scores(x)[:, words]),
         provenance={
             "recipe": asdict(recipe),
             "recordings": [recording.name for recording in task.timeline.recordings],
@@ -63,4 +70,4 @@ def to_model(recipe: Recipe, task: Task, trained: Trained, rule: Rule) -> Model:
             "versions": {name: version(name) for name in ("phonate", "scikit-learn", "onnx")},
         },
     )
-    return Model(manifest, to_onnx(trained.live.classifier, trained.learnt))
+    return Model(manifest, to_onnx(classifier, trained.learnt))

@@ -44,9 +44,10 @@ def find_spells(surveys: Sequence[Survey]) -> list[list[Spell]]:
         np.concatenate([getattr(survey, name) for survey in surveys])
         for name in ("std", "floor", "wander", "clipped", "whole")
     )
-    # The padding between trials that were cut apart is no signal.
-    recorded = whole & np.concatenate([np.full(each.seconds, not each.cut) for each in surveys])
     count = np.min([abs(survey.layout.scales) for survey in surveys], axis=0)
+    # Trials that were cut apart have padding between them, which is no signal.
+    cut = np.concatenate([np.full(survey.seconds, survey.cut) for survey in surveys])
+    recorded = whole & ~(cut & (floor <= count).all(axis=1))
     railed = clipped > RAILED_SHARE
     faint = floor * FLAT_RATIO < _lowest(floor, LOUD[-1][0]).max(axis=0)
     faint &= floor * FLAT_RATIO / 10 < np.median(floor, axis=1, keepdims=True)
@@ -59,8 +60,8 @@ def find_spells(surveys: Sequence[Survey]) -> list[list[Spell]]:
         "railed": railed & recorded[:, None],
         "stuck": still & (std == 0),
         "flat": still,
-        "loose": _loud(wander + 0.3 * count, live) | jolted,
         "noisy": _loud(floor + 0.05 * count, live),
+        "loose": _loud(wander + 0.3 * count, live) | jolted,
     }
     edges = np.cumsum([0, *(survey.seconds for survey in surveys)])
     return [
@@ -97,7 +98,8 @@ def _loud(levels: NDArray[np.floating], live: Seconds) -> Seconds:
         # Among many channels, several may fail together.
         rival = np.sort(rise, axis=1)[:, [max(-2 - channels // 16, -channels)]].clip(1)
         loud |= _spread((rise / rival * floors / top > limit) | (rise > RISE_ALONE), len(levels))
-    return loud
+    lull_s = LOUD[-1][0]  # so short a lull is no recovery
+    return ~_lasting(~np.pad(loud, ((lull_s, lull_s), (0, 0))), lull_s)[lull_s:-lull_s]
 
 
 def _spells(causes: dict[Cause, Seconds]) -> list[Spell]:

@@ -194,7 +194,8 @@ class Loop:
         self.source.poll()
         timing, lost = self.timing, self.source.health.lost_samples
         times = timing.compute.summary_us(), timing.lag.summary_us()
-        progress = Progress(self.frames, self.latest, lost, timing.deadline_misses, *times)
+        misses, faults = timing.deadline_misses, self.decoder.electrodes.faults
+        progress = Progress(self.frames, self.latest, lost, misses, *times, faults)
         for output in self._outputs:
             output.tick(progress)
             self.stopping |= output.finished

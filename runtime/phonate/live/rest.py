@@ -6,12 +6,13 @@ from numpy.typing import NDArray
 from phonate.errors import PhonateError
 from phonate.model.manifest import Model
 from phonate.recordings.recording import Gap
-from phonate.signals import FRAMES_PER_SECOND
+from phonate.signals import FRAMES_PER_SECOND, frame_end
 from phonate.sources import Source
 from phonate.stages.baseline import Baseline, Calibration, positive, vector
 from phonate.stages.decision import frames_of
 from phonate.stages.kernel import Features, Kernel
 from phonate.stages.plan import Plan
+from phonate.stages.watch import CAUSES, Habits, Limits, Watch
 
 MOST_VALUES = 20_000_000
 MARGIN_S = 0.3
@@ -47,7 +48,14 @@ def measure_rest(
 ) -> tuple[Features, NDArray[np.int64]]:
     """The features of valid frames of rest, and those frames' indices."""
     manifest, wanted = model.manifest, round(duration_s * FRAMES_PER_SECOND)
-    kernel = Kernel(manifest.plan, source.layout, model.columns_in(source.layout))
+    columns = model.columns_in(source.layout)
+    kernel = Kernel(manifest.plan, source.layout, columns)
+    # Levels may well have changed, which is what a calibration is for.
+    limits = [Limits(still_s=h.most.still_s, railed_s=h.most.railed_s) for h in manifest.habits]
+    habits = [Habits(most=most) for most in limits or [Limits()] * len(columns)]
+    watch = Watch(
+        manifest.plan, source.layout, columns, habits, source.layout.scales[columns].tolist()
+    )
     resting = np.zeros(wanted, bool)
     resting[:: wanted * len(kernel.features) // MOST_VALUES + 1] = True
     for cue in source.annotations:
@@ -65,7 +73,15 @@ def measure_rest(
             break
         if isinstance(item, Gap):
             kernel.skip(item.samples)
+            watch.skip(item.samples)
             continue
+        watch.read(item.counts[: frame_end(wanted - 1, kernel.rate_hz) - kernel.counters.samples])
+        if manifest.plan.bears_clipping and watch.found.n_notices:
+            notice = watch.found.notices[0]
+            raise PhonateError(
+                f"{source.layout.names[columns[notice.channel]]} is {CAUSES[notice.verdict.cause]}, "
+                "and would spoil the calibration. Check its electrode, and try again."
+            )
         features, quiet = kernel.run(item.counts)
         keep = resting[first : first + len(quiet)]
         if len(rows := np.flatnonzero(keep & (quiet[: len(keep)] >= manifest.warmup_frames))):

@@ -42,6 +42,8 @@ class Electrodes:
     @property
     def faults(self) -> dict[str, str]:
         """Each channel that has a fault now: railed, stuck, flat, noisy, loose or hum."""
+        if not self.watch.found.n_notices:
+            return {}
         verdicts = zip(self._names, self.watch.found.verdicts[0 : len(self._names)], strict=True)
         return {
             name: CAUSES[verdict.cause] if verdict.cause else "hum"

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from phonate.decoder import Frame
@@ -21,6 +21,8 @@ class Progress:
     deadline_misses: int
     compute_us: dict[str, float]
     lag_us: dict[str, float]
+    faults: dict[str, str] = field(default_factory=dict)
+    """The model's channels that have a fault now, each with its cause."""
 
 
 class Output(ABC):

@@ -16,7 +16,7 @@ from phonate_trainer.models.graph import Graph
 from phonate_trainer.models.variations import with_random_gains
 from phonate_trainer.recipes.recipe import ModelSettings
 
-MEMBERS, STEPS, BATCH = 3, 350, 64
+MEMBERS, STEPS, BATCH = 2, 300, 64
 OCTAVES, NOISE, MIXING, LABEL_SMOOTHING = 0.4, 0.15, 0.2, 0.05
 PHASES = 3
 """The last layer sees the window in so many parts. Trials are too few for finer timing."""

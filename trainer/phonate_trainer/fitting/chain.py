@@ -19,7 +19,7 @@ def fit_chain(
 ) -> tuple[Classifier, tuple[str, ...]]:
     """`is_word` is by class. Also gives the channels that `model.select_channels` kept."""
     settings, steps, selected = recipe.model, list[Step](), ()
-    if level := _level(recipe, front, examples, is_word):
+    if level := _level(recipe, front, examples):
         steps.append(level)
         examples = examples.through(level)
     if settings.select_channels:
@@ -37,12 +37,12 @@ def fit_chain(
     return classifier, selected
 
 
-def _level(recipe: Recipe, front: FrontEnd, examples: Examples, is_word: Mask) -> Level | None:
+def _level(recipe: Recipe, front: FrontEnd, examples: Examples) -> Level | None:
     """The step that hides an example's overall level, unless the words are told by it."""
     level = Level.of(front.plan, 1) if recipe.trials.gain_jitter else None
     if level is None:
         return None
-    judged = examples[is_word[examples.targets]] if is_word.sum() > 1 else examples
+    judged = examples.words()
     with_level, without = (
         held_out_accuracy(each, recipe.model) for each in (judged, judged.through(level))
     )

@@ -110,6 +110,7 @@ def examples_of(
         aligned=windows.role[used] == Role.SCORED,
         rest=features[next(mask for mask in choices if mask.sum() > 1)],
         classes=len(labels),
+        silent=int(np.sum(~task.vocabulary.is_word(labels))),
     )
 
 

@@ -34,6 +34,8 @@ class Examples:
     classes: int
     plan: Plan | None = None
     """What each column means, while the features are laid out as the kernel gives them."""
+    silent: int = 0
+    """How many of the classes, the first, are no words."""
 
     def __len__(self) -> int:
         return len(self.targets)
@@ -51,6 +53,10 @@ class Examples:
         """Every class weighs the same in all, and an example weighs 1 on average."""
         counts = np.bincount(self.targets)
         return len(self) / np.count_nonzero(counts) / counts[self.targets]
+
+    def words(self) -> "Examples":
+        """Those of words, if there are two or more to tell apart; else all."""
+        return self[self.targets >= self.silent] if self.classes - self.silent > 1 else self
 
     def at_most(self, count: int) -> "Examples":
         """Thin evenly, to about `count`. Each class loses its unaligned examples first."""

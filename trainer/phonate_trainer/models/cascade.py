@@ -45,8 +45,11 @@ def fit_cascade(examples: Examples, settings: ModelSettings, stops: list[int]) -
     if not stops:
         return fit_classifier(examples, settings)
     first, *later = stops
-    coarse = replace(examples, targets=np.minimum(examples.targets, first), classes=first + 1)
+    coarse = replace(
+        examples, targets=np.minimum(examples.targets, first), classes=first + 1, silent=first
+    )
     fine = examples[examples.targets >= first]
     fine = replace(fine, targets=fine.targets - first, classes=examples.classes - first)
+    fine = replace(fine, silent=max(examples.silent - first, 0))
     then = fit_cascade(fine, settings, later) if fine.classes > 1 else None
     return Gate(fit_classifier(coarse, settings), first, then, examples.classes)

@@ -1,8 +1,9 @@
-"""A support vector machine, with probabilities from a softmax over its pairwise decisions.
+"""A support vector machine, with probabilities from its pairwise decisions.
 
-The softmax is fitted to decisions on held-out trials, and is the only judge, so a label never
-contradicts the scores. Being linear in the decisions it folds into their weights: a linear machine
-exports as one Gemm, and an RBF one as Gemm, Exp, Gemm. onnxruntime's own SVM operator is no faster
+By default they come from a softmax that is fitted to decisions on held-out trials. Being linear, it
+folds into their weights: a linear machine exports as one Gemm, and an RBF one as Gemm, Exp, Gemm.
+With `model.duels`, a class is as likely as it is to win all its pairs. That fits nothing more, and
+so holds up better with few trials and on another day. onnxruntime's own SVM operator is no faster
 than scikit-learn.
 """
 
@@ -11,6 +12,7 @@ from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics.pairwise import linear_kernel, rbf_kernel
 from sklearn.svm import SVC
@@ -18,11 +20,13 @@ from sklearn.svm import SVC
 from phonate.stages.kernel import Features
 from phonate_trainer.models.base import Examples, Scaler, Scores, softmax_layer
 from phonate_trainer.models.graph import Graph
+from phonate_trainer.models.whitener import Whitener
 from phonate_trainer.recipes.recipe import ModelSettings
 
 Floats = NDArray[np.float64]
 
 SOFTMAX_C = 30
+DUEL_SHARPNESS = 4
 MOST_EXAMPLES = 5000
 """Training is quadratic in examples, and each support vector costs time on every frame."""
 
@@ -34,23 +38,48 @@ class Svm:
     vectors: Floats
     gamma: float | None
     """None for the linear kernel."""
-    softmax: LogisticRegression
+    softmax: LogisticRegression | None
+    """None for duels."""
+    whitener: Whitener | None = None
 
     def scores(self, features: Features) -> Scores:
         similarity = np.zeros((len(features), self.machine.shape_fit_[0]))
-        similarity[:, self.machine.support_] = _gram(
-            self.scaler(features), self.vectors, self.gamma
-        )
-        return self.softmax.predict_proba(_decisions(self.machine, similarity))
+        points = self.whitener(self.scaler(features)) if self.whitener else self.scaler(features)
+        similarity[:, self.machine.support_] = _gram(points, self.vectors, self.gamma)
+        decisions = _decisions(self.machine, similarity)
+        if self.softmax:
+            return self.softmax.predict_proba(decisions)
+        against, losers = _duels(len(self.machine.classes_))
+        return special.softmax(-np.logaddexp(0, decisions @ against) @ losers, axis=1)
 
     def export(self, graph: Graph, features: str) -> str:
-        weights = _pair_weights(self.machine) @ self.softmax.coef_.T
-        bias = self.softmax.coef_ @ self.machine.intercept_ + self.softmax.intercept_
-        scaled = self.scaler.export(graph, features)
+        value = self.scaler.export(graph, features)
+        if self.whitener:
+            value = self.whitener.export(graph, value)
+        weights, bias = _pair_weights(self.machine), self.machine.intercept_
         if self.gamma is None:
-            return softmax_layer(graph, scaled, self.vectors.T @ weights, bias)
-        similar = rbf_layer(graph, scaled, self.vectors, self.gamma)
-        return softmax_layer(graph, similar, weights, bias)
+            weights = self.vectors.T @ weights
+        else:
+            value = rbf_layer(graph, value, self.vectors, self.gamma)
+        if self.softmax:
+            mix, offset = self.softmax.coef_.T, self.softmax.intercept_
+            return softmax_layer(graph, value, weights @ mix, bias @ mix + offset)
+        # softplus(-x) = softplus(x) - x, so one of each pair's two losses gives the other.
+        against, losers = _duels(len(self.machine.classes_))
+        first, second = np.split(losers, 2)
+        sign = against[0, 0]
+        margins = graph.affine(value, sign * weights, sign * bias)
+        losses = graph.op("Gemm", graph.op("Softplus", margins), -(first + second))
+        return graph.op("Softmax", graph.op("Gemm", margins, second, losses))
+
+
+def _duels(classes: int) -> tuple[Floats, Floats]:
+    """Turns decisions into margins against each pair's first class, then against its second; and
+    says which class each of those is."""
+    pairs = np.array(list(combinations(range(classes), 2)))
+    # With two classes, scikit-learn's decision is for the second; with more, for the first.
+    against = np.eye(len(pairs)) * (DUEL_SHARPNESS if classes == 2 else -DUEL_SHARPNESS)
+    return np.hstack([against, -against]), np.eye(classes)[pairs.T.ravel()]
 
 
 def rbf_layer(graph: Graph, value: str, vectors: np.ndarray, gamma: float) -> str:
@@ -76,8 +105,12 @@ def held_out_accuracy(examples: Examples, settings: ModelSettings) -> float:
 
 def fit(examples: Examples, settings: ModelSettings) -> Svm:
     examples = examples.at_most(MOST_EXAMPLES)
-    scaler = Scaler.of(examples, settings)
+    # Rest varies in ways of its own, which say nothing of what tells two words apart.
+    basis = examples.words() if settings.whiten else examples
+    scaler = Scaler.of(basis, settings)
     scaled, targets, weights = scaler(examples.features), examples.targets, examples.weights
+    whitener = Whitener.of(scaler(basis.features), basis.targets) if settings.whiten else None
+    scaled = whitener(scaled) if whitener else scaled
     size = max(float(scaled.var(axis=0).sum()), 1e-9)
     gamma = settings.gamma / size if settings.kernel == "rbf" else None
     # With this, C means about the same for either kernel, and for any number of features.
@@ -91,6 +124,8 @@ def fit(examples: Examples, settings: ModelSettings) -> Svm:
         )
 
     final = machine(np.ones(len(examples), bool))
+    if settings.duels:
+        return Svm(scaler, final, scaled[final.support_], gamma, None, whitener)
     decisions = _decisions(final, gram)
     for held in examples.inner_folds():
         decisions[held] = _decisions(machine(~held), gram[np.ix_(held, ~held)])
@@ -99,7 +134,7 @@ def fit(examples: Examples, settings: ModelSettings) -> Svm:
     softmax = LogisticRegression(C=SOFTMAX_C * per_trial, max_iter=1000).fit(
         decisions, targets, weights
     )
-    return Svm(scaler, final, scaled[final.support_], gamma, softmax)
+    return Svm(scaler, final, scaled[final.support_], gamma, softmax, whitener)
 
 
 def _gram(rows: Floats, columns: Floats, gamma: float | None) -> Floats:

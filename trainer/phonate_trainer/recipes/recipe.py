@@ -117,6 +117,8 @@ class ModelSettings:
     components: Count = 10
     normalise: Literal["all", "rest"] = "all"
     squash: bool = False
+    whiten: bool = False
+    duels: bool = False
     wiener: bool = False
     select_channels: bool = False
     gate: Literal["none", "class", "cascade"] = "class"

@@ -23,8 +23,7 @@ from phonate_sim.electrodes import spoil
 SILENT = ("rest", "daily")
 START_S = 5
 NAMED_WITHIN_S = 2.5
-ON_ONE_CHANNEL = ("rail", "stuck", "flat", "noisy", "loose", "swap", "invert")
-CHANNELS_A_PERSON = 1
+FAILURES = ("rail", "stuck", "flat", "noisy", "loose")
 
 
 def trained(folder: Path, models: Path) -> Model:
@@ -56,11 +55,12 @@ def decode(model: Model, recording: Recording) -> dict[str, float]:
 def spoilt(recording: Recording, person: int) -> list[tuple[str, Recording]]:
     """The channel that fails goes round from person to person."""
     counts = recording.counts[:]
-    channels = [(3 * person + 4 * n) % counts.shape[1] + 1 for n in range(CHANNELS_A_PERSON)]
-    specs = [(kind, f"{kind}:{channel}") for kind in ON_ONE_CHANNEL for channel in channels]
+    channel = 3 * person % counts.shape[1] + 1
+    specs = [(kind, f"{kind}:{channel}") for kind in (*FAILURES, "swap", "invert")]
     specs += [(spec, spec) for spec in ("hum:50", "hum:60")]
     cases = [(name, spoil(recording, [f"{spec}@{START_S}"])) for name, spec in specs]
-    reversed_ = np.ascontiguousarray(counts[:, ::-1])
+    first, reversed_ = int(START_S * recording.layout.rate_hz), counts.copy()
+    reversed_[first:] = counts[first:, ::-1]
     rail = int(np.percentile(abs(counts), 99))
     narrow = tuple(replace(c, rails=(-rail, rail)) for c in recording.layout.channels)
     return [
@@ -80,7 +80,10 @@ def main(live_set: str, models: str, *people: str) -> None:
         bare = replace(model, manifest=replace(model.manifest, habits=(), repair=None))
         for name, recording in spoilt(read_edf(next(folder.glob("same-day.*"))), person):
             results[name].append(decode(model, recording))
-            unguarded[name].append(decode(bare, recording))
+            unguarded[name].append(
+                decode(bare, recording) if name in FAILURES else results[name][-1]
+            )
+        print(folder.name, {name: round(runs[-1]["unmeant"], 2) for name, runs in results.items()})
         for path in sorted(folder.iterdir()):
             recording, decoder = read_edf(path), Decoder(model)
             for block in recording.blocks(int(recording.layout.rate_hz)):

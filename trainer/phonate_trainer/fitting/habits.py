@@ -16,7 +16,7 @@ from phonate_trainer.dataset.timeline import BLOCK_VALUES, Mask, Timeline
 LEAST_LEVEL = 0.3
 """What rounding to counts hides."""
 TOP_PERCENTILE = 98
-BRIEF_PROMINENCE = 8.0
+BRIEF_PROMINENCE = (8.0, 100.0)
 LASTING_PROMINENCE = 2.5
 """With these or less a channel is never doubted, however even the training was."""
 CERTAIN_PROMINENCE = (16.0, 20.0)

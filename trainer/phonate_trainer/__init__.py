@@ -1,1 +1,5 @@
-"""Trains decoders from recordings and exports them as model files."""
+"""Trains decoders from recordings and exports them as model files. See docs/python.md."""
+
+from phonate_trainer.api import evaluate, train
+
+__all__ = ["evaluate", "train"]

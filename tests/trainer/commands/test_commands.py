@@ -75,7 +75,8 @@ def test_evaluate_gives_its_keys_and_a_page_in_which_labels_are_text(cli, files,
     parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
     parser.handle_data = words.append
     parser.feed(page.read_text())
-    assert {HOSTILE, "はい"} <= set(words) and any("simulated" in text for text in words)
+    assert {HOSTILE.replace("\x1b", r"\x1b"), "はい"} <= set(words)
+    assert any("simulated" in text for text in words)
     assert not {"script", "link", "a"} & {tag for tag, _ in tags}
     sources = [attributes["src"] for tag, attributes in tags if tag == "img"]
     pictures = [
@@ -128,7 +129,15 @@ def without(*modules):
 def test_a_missing_extra_is_named(files):
     lean = without("scipy", "sklearn", "onnx", "mne", "torch", "joblib", "matplotlib")
     assert lean("--help").returncode == 0
-    assert "'phonate[train]'" in lean("train", "emg", files[0], "-o", "m.phonate").stderr
+    for command in (
+        ["train", "emg", files[0], "-o", "m.phonate"],
+        ["features", "emg", files[0], "-o", "f.npz"],
+        ["pack", "f.npz", "g.onnx", "-o", "m.phonate"],
+        ["contamination", files[0]],
+        ["demo"],
+    ):
+        assert "'phonate[train]'" in lean(*command).stderr
+    assert "[[bands]]" in lean("recipe", "emg").stdout
 
 
 def test_calibration_needs_no_trainer_and_restores_a_second_day(cli, session, tmp_path):

@@ -5,6 +5,7 @@ import click
 
 from phonate.commands.options import Seconds
 from phonate.console import note
+from phonate.extras import require
 
 SEED = 4
 """A person on whom the plain decoder slips within 20 s. For averages, see benches/gate.py."""
@@ -20,6 +21,7 @@ def demo(duration: float) -> None:
     The person also hears speech. Beside the live, gated decoder stands what a plain one makes of
     the same signal, to show the words that the gate holds back.
     """
+    require("train")
     from phonate.model.model_file import save_model
     from phonate_sim.bench import run_bench
     from phonate_sim.bench_report import as_text

@@ -15,7 +15,7 @@ from phonate.signals import FRAMES_PER_SECOND
 from phonate.stages.decision import Event
 from phonate_sim.playlist import preloaded
 from phonate_sim.sessions import simulate
-from phonate_trainer.commands.train import train_model
+from phonate_trainer.api.training import train_model
 from phonate_trainer.dataset.splits import whole
 from phonate_trainer.dataset.study import Study
 from phonate_trainer.fitting.export import to_model
@@ -33,7 +33,7 @@ def session(seed: int, number: int, duration_s: float | None = None) -> Recordin
 
 
 def train_both(recording: Recording) -> tuple[Model, Model]:
-    gated = train_model(Study.of(load_recipe("ecog-svm"), [recording]))
+    gated = train_model(Study.of(load_recipe("ecog-svm"), [recording])).model
     study = Study.of(load_recipe("ecog-svm", variant="plain"), [recording])
     return to_model(
         study.recipe, study.task, fit(study, whole(study.task)), gated.manifest.rule

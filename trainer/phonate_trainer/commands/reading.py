@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from phonate.errors import RecordingError
+from phonate.extras import require
 
 if TYPE_CHECKING:
     from phonate.recordings.recording import Recording
@@ -99,6 +100,7 @@ def reader_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_reading(*arguments: Any, **values: Any) -> None:
+        require("train")
         from phonate_trainer.readers import ReadOptions
 
         reading = ReadOptions(**{field: values.pop(f"reading_{field}") for field in OPTIONS})

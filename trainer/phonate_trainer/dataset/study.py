@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,8 @@ class Study:
     store: FeatureStore
     notes: list[str]
     """What the user should be warned of."""
+    estimator: Any = None
+    """A scikit-learn classifier, to be fitted in place of the recipe's own."""
 
     @classmethod
     def of(cls, recipe: Recipe, recordings: Sequence[Recording]) -> "Study":
@@ -69,4 +72,4 @@ class Study:
     def as_linear(self) -> "Study":
         """The same study with logistic regression on the recipe's bands: a network's baseline."""
         model = replace(self.recipe.model, kind="logistic", c=LINEAR_CS)
-        return replace(self, recipe=replace(self.recipe, model=model))
+        return replace(self, recipe=replace(self.recipe, model=model), estimator=None)

@@ -19,6 +19,7 @@ from phonate_trainer.dataset.windows import Role, Windows, find_windows
 from phonate_trainer.features.front_end import FrontEnd
 from phonate_trainer.fitting import lessons
 from phonate_trainer.fitting.chain import fit_chain
+from phonate_trainer.fitting.own import BothAgree, Own
 from phonate_trainer.fitting.spatial import with_spatial_filters
 from phonate_trainer.models.base import Classifier, Examples, Scores
 from phonate_trainer.models.detector import Detector, WhenAndWhich, fit_detector
@@ -70,6 +71,16 @@ class Trained:
     """The channels kept by `model.select_channels`."""
     remembers: bool
     """Whether its scores depend on earlier frames."""
+    detector: Detector | None = None
+    own: Own | None = None
+    """If the study has an estimator."""
+
+    def hollow(self) -> "Trained":
+        """The same decoder, with a slot in place of the estimator."""
+        assert self.own
+        cued = Scorer(self.own.hollow, self.cued.labels)
+        live = with_detector(cued, self.detector, confirm=True) if self.detector else cued
+        return replace(self, cued=cued, live=live)
 
     @property
     def front(self) -> FrontEnd:
@@ -85,18 +96,22 @@ def fit(study: Study, split: Split, live: bool = True) -> Trained:
     recipe, material = study.recipe, gather(study, split)
     task, examples, front = material.timing.task, material.examples, material.front
     selected: tuple[str, ...] = ()
-    if recipe.reads_waveform:
+    words, own, detector = task.vocabulary.is_word(material.labels), None, None
+    if study.estimator is not None:
+        own = Own.of(study.estimator, recipe, front, examples, words)
+        classifier, selected = own.classifier, own.selected
+    elif recipe.reads_waveform:
         allowed = split.allowed(task.timeline, front.reach_frames)
         frames, network = material.windows.frame[material.used], import_module(WAVEFORM_NETWORK)
         classifier = network.fit_network(recipe, task, front, allowed, frames, examples)
     else:
-        words = task.vocabulary.is_word(material.labels)
         classifier, selected = fit_chain(recipe, front, examples, REST in material.labels, words)
     cued = scorer = Scorer(classifier, material.labels)
     if live and recipe.detects:
-        scorer = with_detector(cued, learn_detector(study, split, material))
+        detector = learn_detector(study, split, material)
+        scorer = with_detector(cued, detector, confirm=own is not None)
     baseline = Baseline.of(examples.features, examples.rest)
-    return Trained(material, cued, scorer, baseline, selected, recipe.reads_waveform)
+    return Trained(material, cued, scorer, baseline, selected, recipe.reads_waveform, detector, own)
 
 
 def gather(study: Study, split: Split) -> Material:
@@ -145,7 +160,10 @@ def learn_detector(study: Study, split: Split, material: Material) -> Detector:
     return fit_detector(words, others, front.plan, octaves, model.squash, model.seed)
 
 
-def with_detector(cued: Scorer, detector: Classifier) -> Scorer:
+def with_detector(cued: Scorer, detector: Classifier, confirm: bool = False) -> Scorer:
+    """With `confirm`, the classifier has a say even if it has only one word to name."""
+    if confirm and len(cued.labels) == 2 and REST in cued.labels:
+        return Scorer(BothAgree(detector, cued.classifier), cued.labels)
     both = WhenAndWhich(detector, cued.classifier, len(cued.labels), REST in cued.labels)
     return Scorer(both, np.union1d(cued.labels, [REST]))
 

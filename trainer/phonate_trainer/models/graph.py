@@ -98,15 +98,6 @@ class Graph:
         """Add an output to those that `finish` is given."""
         self._emitted[name] = value, width
 
-    def embed(self, model: onnx.ModelProto, value: str, output: str) -> str:
-        """Splice in a model of one input, and return its output of that name."""
-        inner = onnx.compose.add_prefix_graph(model.graph, prefix := f"{self._name()}_")
-        for node in inner.node:
-            node.input[:] = [value if name == inner.input[0].name else name for name in node.input]
-        self._nodes += inner.node
-        self._constants += inner.initializer
-        return prefix + output
-
     def as_branch(self, value: str, width: int) -> onnx.GraphProto:
         return self._proto({}, {self._name(): (value, width)})
 

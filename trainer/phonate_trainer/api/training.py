@@ -1,0 +1,91 @@
+"""From a study to a model, telling the user what was found on the way."""
+
+from collections.abc import Iterator
+
+from onnx import ModelProto
+
+from phonate.console import note, progress, warn
+from phonate_trainer.api.packing import frame_us, packed, some_frames, time_doubts
+from phonate_trainer.api.results import TrainedModel
+from phonate_trainer.dataset.channels import ChannelChoice
+from phonate_trainer.dataset.splits import whole
+from phonate_trainer.dataset.study import Study
+from phonate_trainer.evaluation import doubts
+from phonate_trainer.evaluation.rule_choice import Choice, choose_rule, out_of_fold
+from phonate_trainer.evaluation.summary import streaming_rows
+from phonate_trainer.fitting.export import to_model
+from phonate_trainer.fitting.training import Trained, fit
+
+
+def train_model(study: Study) -> TrainedModel:
+    recipe, task = study.recipe, study.task
+    trained = fit_whole(study)
+    guest = estimator_graph(study, trained)  # before the folds, in case it is refused
+    choice = choose_rule(recipe, task, out_of_fold(study, whole(task), show=True))
+    found = [*unlearnt(study, trained), *rule_doubts(study, choice)]
+    if guest:
+        frames = some_frames(trained.learnt)
+        model = packed(to_model(recipe, task, trained.hollow(), choice.rule), guest, frames)
+        found += time_doubts(frame_us(model, frames))
+    else:
+        model = to_model(recipe, task, trained, choice.rule)
+    note_rule(choice, "on unseen signal")
+    for message in found:
+        warn(message)
+    return TrainedModel(model, choice.outcome, [*study.notes, *found])
+
+
+def fit_whole(study: Study) -> Trained:
+    # One step, for the sake of the bar that shows while it lasts.
+    [trained] = [
+        fit(study, split)
+        for split in progress([whole(study.task)], f"Training on {len(study.task.trials)} trials")
+    ]
+    note_channels(trained.material.channels)
+    if trained.selected:
+        note(f"Chosen as the best: {', '.join(trained.selected)}")
+    if trained.material.noisy_trials:
+        note(f"{trained.material.noisy_trials} noisy trial(s) are left out.")
+    return trained
+
+
+def estimator_graph(study: Study, trained: Trained) -> ModelProto | None:
+    if not (trained.own and trained.own.fitted):
+        return None
+    return trained.own.fitted.to_onnx(
+        [study.task.vocabulary.labels[i] for i in trained.cued.labels]
+    )
+
+
+def note_channels(choice: ChannelChoice) -> None:
+    mains = f"{choice.mains_hz} Hz mains hums" if choice.mains_hz else "no mains hum is found"
+    note(f"{len(choice.used)} channels are used, and {mains}.")
+    for reason in dict.fromkeys(choice.left_out.values()):
+        names = [name for name, why in choice.left_out.items() if why == reason]
+        note(f"Left out as {reason}: {', '.join(names)}")
+
+
+def note_rule(choice: Choice, where: str) -> None:
+    note(f"With threshold {choice.rule.threshold:g} and hold {choice.rule.hold_ms:g} ms, {where}:")
+    for name, value in streaming_rows(choice.outcome).items():
+        note(f"  {name:22}{value}")
+
+
+def unlearnt(study: Study, trained: Trained) -> Iterator[str]:
+    vocabulary = study.task.vocabulary
+    for label, name in enumerate(vocabulary.labels):
+        taught = study.recipe.model.gate != "none" or name not in vocabulary.silent[1:]
+        if taught and label not in trained.live.labels:
+            yield f"Too little valid signal is labelled '{name}': the model will never answer so."
+
+
+def rule_doubts(study: Study, choice: Choice) -> Iterator[str]:
+    if not choice.outcome.words:
+        yield "There are too few trials to hold any out, so the decoder is untested. Record more."
+    if (limit := study.recipe.decision.max_false_per_minute) and choice.upper_per_minute > limit:
+        yield (
+            f"There is too little rest to support a claim of {limit:g} false activations a minute: "
+            f"that takes {choice.minutes_needed(limit):.1f} minutes. Add a recording of rest."
+        )
+    yield from doubts.about_the_data(study.task)
+    yield from doubts.about_the_decoder(study.task, choice.outcome)

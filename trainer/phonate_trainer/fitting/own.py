@@ -1,0 +1,81 @@
+"""Someone's own classifier, behind the recipe's steps and its detector."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from phonate.stages.kernel import Features
+from phonate_trainer.dataset.timeline import Mask
+from phonate_trainer.features.front_end import FrontEnd
+from phonate_trainer.fitting.chain import fit_chain
+from phonate_trainer.foreign.estimator import Fitted
+from phonate_trainer.foreign.slot import Slot
+from phonate_trainer.models.base import Classifier, Examples, Scaler, Scores
+from phonate_trainer.models.detector import GO_ON_OVER
+from phonate_trainer.models.graph import Graph
+from phonate_trainer.models.steps import After, Step
+from phonate_trainer.recipes.recipe import Recipe
+
+
+@dataclass(frozen=True)
+class Own:
+    steps: list[Step]
+    examples: Examples
+    """As they leave the last step."""
+    selected: tuple[str, ...]
+    fitted: Fitted | None
+
+    @classmethod
+    def of(
+        cls, estimator: Any, recipe: Recipe, front: FrontEnd, examples: Examples, is_word: Mask
+    ) -> "Own":
+        """With `Slot` for the estimator, its place is kept and nothing is fitted there."""
+        quick = replace(recipe, model=replace(recipe.model, kind="svm", gate="class"))
+        chain, selected = fit_chain(quick, front, examples, False, is_word)
+        steps = []
+        while isinstance(chain, After):
+            steps.append(chain.step)
+            examples, chain = examples.through(chain.step), chain.classifier
+        # Our kinds scale for themselves. Others may not, and the bands' scales are far apart.
+        scaler = Scaler.of(examples, recipe.model)
+        examples = examples.through(scaler.single)
+        fitted = None if estimator is Slot else Fitted.of(estimator, examples)
+        return cls([*steps, scaler], examples, selected, fitted)  # type: ignore[list-item]
+
+    @property
+    def classifier(self) -> Classifier:
+        return self._behind(self.fitted) if self.fitted else self.hollow
+
+    @property
+    def hollow(self) -> Classifier:
+        """With a slot where the estimator belongs."""
+        return self._behind(Slot(self.examples.features.shape[1], self.examples.classes))
+
+    def _behind(self, classifier: Classifier) -> Classifier:
+        for step in reversed(self.steps):
+            classifier = After(step, classifier)
+        return classifier
+
+
+@dataclass(frozen=True)
+class BothAgree:
+    """With one word there is none to choose, so the classifier must confirm the detector."""
+
+    detector: Classifier
+    classifier: Classifier
+
+    def scores(self, features: Features) -> Scores:
+        word = self.detector.scores(features)[:, 1].copy()
+        asked = word > GO_ON_OVER
+        word[~asked] /= 2
+        if asked.any():
+            word[asked] *= self.classifier.scores(features[asked])[:, 1]
+        return np.column_stack([1 - word, word])
+
+    def export(self, graph: Graph, features: str) -> str:
+        judged = self.detector.export(graph, features)
+        three = graph.gated(
+            judged, 1, GO_ON_OVER, 2, lambda arm: self.classifier.export(arm, features)
+        )
+        return graph.op("Gemm", three, np.eye(2)[[0, 0, 1]])

@@ -1,0 +1,1 @@
+"""Classifiers that were made elsewhere: estimators and ONNX graphs. May import `models`."""

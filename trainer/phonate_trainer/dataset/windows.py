@@ -67,7 +67,7 @@ def _offsets(task: Task) -> dict[int, Role]:
         shifted, between = [], [-length - window, -length, window, 2 * window]
     else:
         scored, near = range(1), settings.transition
-        shifted = [round(length * settings.shift * share) for share in (-1, -0.5, 0.5, 1)]
+        shifted = [round(settings.shift_frames * share) for share in (-1, -0.5, 0.5, 1)]
         between = [round(length * epochs) for epochs in (-1, -near, near, 1)]
     return (
         dict.fromkeys(between if settings.transition else (), Role.TRANSITION)
@@ -108,7 +108,7 @@ def stream_targets(task: Task, taught: Mask, ignored: Mask, finest: int) -> tupl
     can be told more finely than the shortest window, of `finest` frames.
     """
     timeline, words = task.timeline, task.trials[taught]
-    shift = max(task.settings.shift * task.settings.epoch_frames, 10)
+    shift = max(task.settings.shift_frames, 10)
     pulses = timeline.near(words.last, np.rint(shift * PULSE).astype(int))
     unsure = [min(UNSURE[0] * shift, -finest / 2), max(UNSURE[1] * shift, finest / 2)]
     known = ~timeline.mask(*timeline.near(words.last, np.rint(unsure).astype(int)).T)

@@ -18,6 +18,20 @@ def fit_chain(
     recipe: Recipe, front: FrontEnd, examples: Examples, has_rest: bool, is_word: Mask
 ) -> tuple[Classifier, tuple[str, ...]]:
     """`is_word` is by class. Also gives the channels that `model.select_channels` kept."""
+    settings = recipe.model
+    steps, examples, selected = fit_steps(recipe, front, examples, is_word)
+    rests, words = int(has_rest), int(is_word.sum())
+    gates = [rests, len(is_word) - rests - words] if settings.gate == "cascade" and words else []
+    classifier = fit_cascade(examples, settings, [stops for stops in gates if stops])
+    for step in reversed(steps):
+        classifier = After(step, classifier)
+    return classifier, selected
+
+
+def fit_steps(
+    recipe: Recipe, front: FrontEnd, examples: Examples, is_word: Mask
+) -> tuple[list[Step], Examples, tuple[str, ...]]:
+    """The steps, the examples as they leave the last, and the channels that were kept."""
     settings, steps, selected = recipe.model, list[Step](), ()
     if level := _level(recipe, front, examples):
         steps.append(level)
@@ -29,12 +43,7 @@ def fit_chain(
     if settings.wiener:
         steps.append(wiener := Wiener.of(examples))
         examples = examples.through(wiener)
-    rests, words = int(has_rest), int(is_word.sum())
-    gates = [rests, len(is_word) - rests - words] if settings.gate == "cascade" and words else []
-    classifier = fit_cascade(examples, settings, [stops for stops in gates if stops])
-    for step in reversed(steps):
-        classifier = After(step, classifier)
-    return classifier, selected
+    return steps, examples, selected
 
 
 def _level(recipe: Recipe, front: FrontEnd, examples: Examples) -> Level | None:

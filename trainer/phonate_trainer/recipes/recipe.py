@@ -14,6 +14,8 @@ Positive = Annotated[float, Between(1e-9, 1e9)]
 Count = Annotated[int, Between(1, 4096)]
 Folds = Annotated[int, Between(2, 1000)] | Literal["file", "loo", "70/30"]
 
+ALIGNED_SHIFT = 0.4
+
 
 @dataclass(frozen=True)
 class TrialSettings:
@@ -38,6 +40,11 @@ class TrialSettings:
     @property
     def epoch_frames(self) -> int:
         return frames_of(1000 * (self.epoch[1] - self.epoch[0]))
+
+    @property
+    def shift_frames(self) -> float:
+        """How far from its place a trial may lie. One that was aligned lies close."""
+        return self.shift * self.epoch_frames * (ALIGNED_SHIFT if self.align else 1)
 
     def __post_init__(self) -> None:
         if self.epoch_frames < 1:

@@ -28,13 +28,20 @@ $(C_BUILD)/loop-%: csrc/check/live_loop.c $(FREESTANDING_C) $(HOST_C) $(C_HEADER
 	clang $(C_FLAGS) -O1 -g -pthread -fsanitize=$(SANITIZE_$*) -fno-sanitize-recover=all \
 	    -Wno-missing-field-initializers $(filter %.c,$^) -o $@
 
-.PHONY: check-loop check-sanitizers check-architectures check-cortex-m4
+$(C_BUILD)/watch: csrc/check/watch.c $(wildcard csrc/watch/*.c) $(C_HEADERS)
+	@mkdir -p $(C_BUILD)
+	$(COMPILE_sanitized) $(C_FLAGS) $(filter %.c,$^) -o $@
+
+.PHONY: check-watch check-loop check-sanitizers check-architectures check-cortex-m4
 # Older sanitizers cannot lay out their memory under a newer kernel's address randomisation.
 check-loop: $(C_BUILD)/loop-memory $(C_BUILD)/loop-threads
 	unrandomised=$$(setarch -R true 2>/dev/null && echo setarch -R); \
 	for program in $^; do $$unrandomised $$program || exit 1; done
 
-check-sanitizers: $(C_BUILD)/sanitized.hash check-loop
+check-watch: $(C_BUILD)/watch
+	$<
+
+check-sanitizers: $(C_BUILD)/sanitized.hash check-watch check-loop
 
 check-architectures: $(addprefix $(C_BUILD)/,sanitized.hash avx512.hash aarch64.hash armv7.hash)
 	for hash in $^; do cmp $< $$hash || exit 1; done

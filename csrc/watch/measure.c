@@ -1,6 +1,9 @@
 /* Filters each channel, and sums every block up as a reading. */
 #include "watch.h"
 
+/* Left to itself, GCC unrolls so short a loop first, and then fails to make vectors of it. */
+#define EACH_LANE(i) _Pragma("GCC unroll 1") for (int i = 0; i < LANES; i++)
+
 enum { COMPARED_PER_BLOCK = 10, AN_OCTAVE_STEP = (1 << 23) / PHN_STEPS_PER_OCTAVE };
 
 static const float SLOW_HZ = 2;
@@ -81,12 +84,12 @@ static bool filter(const phn_watch *w, tile *restrict t, const int32_t *counts) 
     int32_t count[LANES], alarm = 0;
     float x[LANES];
     for (int i = 0; i < LANES; i++) count[i] = counts[t->column[i]];
-    for (int i = 0; i < LANES; i++) {
+    EACH_LANE(i) {
         count[i] = count[i] < t->low_rail[i] ? t->low_rail[i] : count[i];
         count[i] = count[i] > t->high_rail[i] ? t->high_rail[i] : count[i];
     }
     if (!w->primed) __builtin_memcpy(t->last, count, sizeof count);
-    for (int i = 0; i < LANES; i++) {
+    EACH_LANE(i) {
         const int32_t railed = (count[i] == t->low_rail[i]) | (count[i] == t->high_rail[i]);
         t->still[i] = (t->still[i] + (t->still[i] < INT32_MAX)) & -(count[i] == t->last[i]);
         t->railed[i] = (t->railed[i] + (t->railed[i] < INT32_MAX)) & -railed;
@@ -96,19 +99,19 @@ static bool filter(const phn_watch *w, tile *restrict t, const int32_t *counts) 
     }
     for (int m = 0; m < 2; m++) {
         const phn_turn phase = w->phase[m];
-        for (int i = 0; i < LANES; i++)
+        EACH_LANE(i)
             t->tone[m][0][i] += x[i] * phase.cos, t->tone[m][1][i] += x[i] * phase.sin;
     }
     for (int32_t n = 0; n < plan->n_notches; n++) {
         const float b1 = -2 * plan->notch_cos[n];
-        for (int i = 0; i < LANES; i++) {
+        EACH_LANE(i) {
             const float y = x[i] + t->notch[n][0][i];
             t->notch[n][0][i] = b1 * (x[i] - r * y) + t->notch[n][1][i];
             t->notch[n][1][i] = x[i] - r * r * y;
             x[i] = y;
         }
     }
-    for (int i = 0; i < LANES; i++) {
+    EACH_LANE(i) {
         const float size = __builtin_fabsf(x[i]);
         t->change[i] = x[i] - t->clean[i], t->clean[i] = x[i];
         t->slow[i] += follow * (x[i] - t->slow[i]);
@@ -157,7 +160,7 @@ static void find_floors(const phn_watch *w, tile *restrict t) {
     const uint32_t newest = w->blocks % LASTING_BLOCKS;
     const uint32_t before = (w->blocks - 1) % LASTING_BLOCKS;
     for (int band = 0; band < 2; band++) {
-        for (int i = 0; i < LANES; i++) {
+        EACH_LANE(i) {
             const float level = t->sum[band][i] / (float)w->plan->block;
             t->levels[newest][band][i] = t->lasting_floor[band][i] = level;
             t->brief_floor[band][i] = least(level, t->levels[before][band][i]);
@@ -167,9 +170,9 @@ static void find_floors(const phn_watch *w, tile *restrict t) {
     __builtin_memset(t->lasting_sum, 0, sizeof t->lasting_sum);
     for (int block = 0; block < LASTING_BLOCKS; block++) {
         for (int band = 0; band < 2; band++)
-            for (int i = 0; i < LANES; i++)
+            EACH_LANE(i)
                 t->lasting_floor[band][i] = least(t->lasting_floor[band][i], t->levels[block][band][i]);
-        for (int i = 0; i < LANES; i++) t->lasting_sum[i] += t->levels[block][FAST][i];
+        EACH_LANE(i) t->lasting_sum[i] += t->levels[block][FAST][i];
     }
 }
 

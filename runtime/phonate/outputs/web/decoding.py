@@ -41,6 +41,7 @@ class PageOutput(Output):
         run = {
             "state": "waiting" if not (frame and flowing) else "on" if frame.valid else "silent",
             "scores": list(frame.scores.items()) if frame else [],
+            "faults": list(progress.faults.items()),
             "deadline_misses": progress.deadline_misses,
             "compute_us": progress.compute_us,
             "lag_us": progress.lag_us,

@@ -6,12 +6,16 @@ const CURES = {
   railed: "the electrode or the reference is off the skin, or the gain is too high.",
   flat: "the channel is switched off or shorted.",
   noisy: "poor contact, or a broken lead.",
+  stuck: "its value no longer changes; check the lead and the amplifier.",
+  loose: "press the electrode down, and tape its lead.",
+  hum: "check the contact, and move away from mains leads and chargers.",
 };
-const RUN_STATES = { on: "decoding", silent: "silent: settling, railed or late", waiting: "waiting for samples" };
+const RUN_STATES = { on: "decoding", silent: "silent: settling, late or a failed electrode", waiting: "waiting for samples" };
 
 const $ = (id) => document.getElementById(id);
 const view = {
   bank: 0, channels: [], mainsHz: null, traces: [], design: "", scale: 0, spectrum: null, ended: false,
+  faults: new Map(),
 };
 
 function element(tag, textContent = "", className = "") {
@@ -79,6 +83,7 @@ function addWord({ time, label, confidence, meant, verdict }) {
 }
 
 function showRun(run, { budget_ms: budgetMs, algorithmic_ms: algorithmicMs }) {
+  view.faults = new Map(run.faults);
   showState(RUN_STATES[run.state], run.state === "on");
   // The likeliest, in the model's order so that they do not jump about.
   const likeliest = [...run.scores].sort((a, b) => b[1] - a[1]).slice(0, MOST_SCORES);
@@ -93,6 +98,8 @@ function showRun(run, { budget_ms: budgetMs, algorithmic_ms: algorithmicMs }) {
 }
 
 function showElectrodes({ channels, mains_hz: mainsHz }, bankSize) {
+  // In a run, the decoder's own watch has the last word.
+  for (const channel of channels) channel.status = view.faults.get(channel.name) ?? channel.status;
   Object.assign(view, { channels, mainsHz: mainsHz ?? view.mainsHz });
   const grid = $("electrodes");
   channels.forEach(({ name, unit, status, std }, i) => {

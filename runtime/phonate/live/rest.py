@@ -78,9 +78,9 @@ def measure_rest(
         watch.read(item.counts[: frame_end(wanted - 1, kernel.rate_hz) - kernel.counters.samples])
         if manifest.plan.bears_clipping and watch.found.n_notices:
             notice = watch.found.notices[0]
+            name, cause = source.layout.names[columns[notice.channel]], CAUSES[notice.verdict.cause]
             raise PhonateError(
-                f"{source.layout.names[columns[notice.channel]]} is {CAUSES[notice.verdict.cause]}, "
-                "and would spoil the calibration. Check its electrode, and try again."
+                f"{name} is {cause}, and would spoil the calibration. Check its electrode."
             )
         features, quiet = kernel.run(item.counts)
         keep = resting[first : first + len(quiet)]

@@ -5,7 +5,7 @@ import pytest
 from phonate.model.model_file import save_model
 from phonate_sim.bench import run_bench
 from phonate_sim.sessions import simulate
-from phonate_trainer.commands.train import train_model
+from phonate_trainer.api.training import train_model
 from phonate_trainer.dataset.study import Study
 from phonate_trainer.recipes.recipe import ModelSettings
 from phonate_trainer.recipes.recipe_file import load_recipe
@@ -27,7 +27,7 @@ RECIPES = {
 @pytest.mark.parametrize("name", RECIPES)
 def test_compute(say, tmp_path, name):
     scenario, options, changes = RECIPES[name]
-    model = train_model(Study.of(load_recipe(name, changes), [simulate(scenario, **options)]))
+    model = train_model(Study.of(load_recipe(name, changes), [simulate(scenario, **options)])).model
     save_model(model, path := tmp_path / "model.phonate")
     report(say, name, run_bench(path, simulate(scenario, session=2, **options), 20).stats)
 

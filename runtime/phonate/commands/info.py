@@ -60,7 +60,7 @@ def in_words(facts: dict[str, Any]) -> dict[str, str]:
         "algorithmic delay": f"{facts['algorithmic_delay_ms']:g} ms = filters "
         f"{facts['group_delay_ms']:g} + window {facts['window_ms']:g}{smoothing} + hold "
         f"{rule['hold_ms']:g}",
-        "warm-up": f"{facts['warmup_s']:g} s after a start, gap or saturation",
+        "warm-up": f"{facts['warmup_s']:g} s after a start, a gap or a failed channel",
         "calibrated": "yes" if facts["calibrated"] else "no",
     }
     match origin:

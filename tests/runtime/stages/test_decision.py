@@ -46,3 +46,21 @@ def events(frames, **rule):
 )
 def test_the_rule(frames, fired, rule):
     assert events(frames, **rule) == fired
+
+
+@pytest.mark.parametrize(
+    ("frames", "fired", "rule"),
+    [
+        (".AAA.", "___A_", {}),
+        ("ABAAAAAA", "__A_____", {}),
+        ("AAABBBBB", "__A_____", {}),
+        ("AAAaaBBB", "__A_____", {}),
+        ("AAA.BBB", "__A___B", {}),
+        ("AAAxBBB", "__A____", {}),
+        ("AAxAA.hhh???", "____________", {}),
+        ("ABABABAB.", "_________", {"agreement": 0.7}),
+        ("ABAAAA", "____A_", {"agreement": 0.75}),
+    ],
+)
+def test_an_utterance_fires_once_for_the_word_with_most_votes(frames, fired, rule):
+    assert events(frames, by_utterance=True, **rule) == fired

@@ -110,7 +110,7 @@ def test_group_delay_is_where_a_burst_comes_out():
     [
         ((65, 95, 4, 160), {}, "Nyquist.*160 Hz"),
         ((65, 95, 4, 2000), {"rate_hz": 200}, "Raise signal.rate_hz"),
-        ((0.1, 1, 4, 30000), {}, "Decimate first"),
+        ((0.1, 1, 4, 30000), {}, "decimate first"),
         ((8, 12, 4, 500), {"reference": "average"}, "two or more channels"),
     ],
 )

@@ -49,7 +49,7 @@ def own_onsets(timeline: Timeline, plan: Plan, cues: Frames) -> Frames:
     steps = (levels[:, side:] - levels[:, :-side]).clip(-MOST_STEP, MOST_STEP).mean(axis=2)
     possible = (offsets[:-side] <= latest[:, None]) & (settled[:, :-side] | ~settled.any())
     best = np.where(possible, steps, -np.inf).argmax(axis=1)
-    return np.where(possible.any(axis=1), cues + offsets[best], cues)
+    return np.where(possible.any(axis=1), frames[np.arange(len(cues)), best], cues)
 
 
 def refined(features: Features, labels: Labels) -> Frames:

@@ -100,12 +100,12 @@ def _during(task: Task, spans: Spans) -> Mask:
     return task.timeline.mask(first, spans.end)
 
 
-def stream_targets(task: Task, taught: Mask, ignored: Mask, finest: int) -> tuple[Frames, Mask]:
+def stream_targets(task: Task, taught: Mask, finest: int) -> tuple[Frames, Mask]:
     """The frames at which a word has just been said, and a mask of those at which none has.
 
     That is all the rest of the stream: half a word, a word still held, and whatever else the person
-    did. `taught` marks the trials to fire on, and `ignored` the cues to learn nothing from. No time
-    can be told more finely than the shortest window, of `finest` frames.
+    did. `taught` marks the trials to fire on. No time can be told more finely than the shortest
+    window, of `finest` frames.
     """
     timeline, words = task.timeline, task.trials[taught]
     shift = max(task.settings.shift_frames, 10)
@@ -114,7 +114,7 @@ def stream_targets(task: Task, taught: Mask, ignored: Mask, finest: int) -> tupl
     known = ~timeline.mask(*timeline.near(words.last, np.rint(unsure).astype(int)).T)
 
     unknown = task.vocabulary.is_word(task.cues.label) & ~np.isin(task.cues.block, words.block)
-    unheeded = _during(task, task.cues[unknown | ignored | (task.cues.label == UNLISTED)])
+    unheeded = _during(task, task.cues[unknown | (task.cues.label == UNLISTED)])
     frames = np.arange(timeline.frames)
     recent = timeline.earlier(frames, task.window_frames // 2)
     return pulses.ravel(), known & (covered(unheeded | timeline.lost(), recent, frames) == 0)

@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 
+import numpy as np
 from scipy import stats
 
 from phonate.console import progress
@@ -12,6 +13,7 @@ from phonate.stages.decision import Rule
 from phonate_trainer.dataset.splits import Split, by_recording, by_stretch
 from phonate_trainer.dataset.study import Study
 from phonate_trainer.dataset.task import Task
+from phonate_trainer.dataset.trials import REST
 from phonate_trainer.evaluation.outcome import Outcome
 from phonate_trainer.evaluation.streaming import Stream, judge, stream
 from phonate_trainer.fitting.training import fit
@@ -20,11 +22,11 @@ from phonate_trainer.recipes.recipe import Recipe
 FOLDS = 3
 CONFIDENCE = 0.95
 THRESHOLDS = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.99)
-HOLDS_MS = (30.0, 60.0, 100.0, 150.0, 200.0, 300.0)
+HOLDS_MS = (30.0, 60.0, 90.0, 150.0, 200.0, 300.0)
 AGREEMENTS = (0.0, 0.4, 0.6)
-USUAL = Rule(threshold=0.5, hold_ms=60.0)
+USUAL = Rule(threshold=0.5, hold_ms=90.0)
 """A few hundred words tell rules apart only roughly, so leaving this one must earn its cost:"""
-THRESHOLD_COST, HOLD_COST_A_SECOND, AGREEMENT_COST = 0.05, 0.2, 0.02
+THRESHOLD_COST, HOLD_COST_A_SECOND, AGREEMENT_COST = 0.08, 0.6, 0.04
 UNMEANT_COST = 1.5
 """Of a wrong or extra event. A missed word costs 1."""
 
@@ -63,9 +65,10 @@ def candidate_rules(recipe: Recipe) -> list[Rule]:
     """All that the recipe leaves open, the most usual first. A limit opens threshold and hold."""
     given, limited = recipe.decision, recipe.decision.max_false_per_minute
     thresholds = THRESHOLDS if limited else [each for each in THRESHOLDS if each <= 0.9]
+    holds_ms = HOLDS_MS if limited or not recipe.trials.align else HOLDS_MS[1:4]
     options = product(
         thresholds if limited or given.threshold is None else [given.threshold],
-        HOLDS_MS[not limited :] if limited or given.hold_ms is None else [given.hold_ms],
+        holds_ms if limited or given.hold_ms is None else [given.hold_ms],
         AGREEMENTS if given.agreement is None and recipe.detects else [given.agreement or 0.0],
     )
     rules = [
@@ -84,10 +87,15 @@ def out_of_fold(study: Study, within: Split, show: bool = False) -> list[Stream]
     splits = splits or by_stretch(task, FOLDS, within)
     if recipe.reads_waveform and not recipe.decision.max_false_per_minute:
         splits = splits[-1:]  # each takes minutes
-    streams = []
+    streams, heeded = [], task.timeline.everything()
+    if recipe.model.gate == "none":  # distractors are then not learnt, by the rule either
+        others = task.cues[(task.cues.label > REST) & ~task.vocabulary.is_word(task.cues.label)]
+        stops = task.timeline.near(others.end, np.array([task.window_frames]))[:, 0]
+        heeded &= ~task.timeline.mask(others.first, stops)
     for split in progress(splits, "Trying it on unseen signal") if show else splits:
         with suppress(RecipeError):
-            streams.append(stream(task, fit(study, split), split.held_frames(task.timeline)))
+            held = split.held_frames(task.timeline) & heeded
+            streams.append(stream(task, fit(study, split), held))
     return streams
 
 

@@ -125,10 +125,14 @@ def _decimation_advice(recipe: Recipe, rate_hz: float) -> str:
 
 
 def _notches(settings: SignalSettings, mains_hz: int | None, rate_hz: float) -> filters.Sections:
-    mains = (50, 60) if settings.mains == "both" else (mains_hz,) if mains_hz else ()
-    harmonics = sorted({hz * (n + 1) for hz in mains for n in range(settings.notches)})
-    below_nyquist = [hz for hz in harmonics if 2 * hz + settings.notch_width_hz < rate_hz]
-    return filters.notch_sections(below_nyquist, settings.notch_width_hz, rate_hz)
+    """A mains frequency that is notched though it was not heard gets half the width."""
+    sections = [np.empty((0, 6))]
+    for hz in (50, 60) if settings.mains == "both" else filter(None, [mains_hz]):
+        width_hz = settings.notch_width_hz / (1 if hz == mains_hz else 2)
+        harmonics = [hz * (n + 1) for n in range(settings.notches)]
+        below_nyquist = [each for each in harmonics if 2 * each + width_hz < rate_hz]
+        sections.append(filters.notch_sections(below_nyquist, width_hz, rate_hz))
+    return np.vstack(sections)
 
 
 def _check_band(band: BandSettings, rate_hz: float, decimation: int) -> None:

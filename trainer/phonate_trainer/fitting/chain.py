@@ -7,11 +7,8 @@ from phonate_trainer.features.front_end import FrontEnd
 from phonate_trainer.models.base import Classifier, Examples
 from phonate_trainer.models.cascade import fit_cascade
 from phonate_trainer.models.steps import After, BestChannels, Level, Step, Wiener
-from phonate_trainer.models.svm import held_out_accuracy
+from phonate_trainer.models.svm import CLEAR_GAIN, held_out_accuracy
 from phonate_trainer.recipes.recipe import Recipe
-
-LEVEL_MUST_GAIN = 0.02
-"""Level changes from day to day, which no fold shows, so it is used only for a clear gain."""
 
 
 def fit_chain(
@@ -47,12 +44,10 @@ def fit_steps(
 
 
 def _level(recipe: Recipe, front: FrontEnd, examples: Examples) -> Level | None:
-    """The step that hides an example's overall level, unless the words are told by it."""
-    level = Level.of(front.plan, 1) if recipe.trials.gain_jitter else None
-    if level is None:
+    """The step that hides an example's overall level; or half of it, if words are told by it."""
+    whole, half = (Level.of(front.plan, share) for share in (1, 0.5))
+    if not (recipe.trials.gain_jitter and whole and half):
         return None
-    judged = examples.words()
-    with_level, without = (
-        held_out_accuracy(each, recipe.model) for each in (judged, judged.through(level))
-    )
-    return None if with_level > without + LEVEL_MUST_GAIN else level
+    words, quick = examples.words(), replace(recipe.model, whiten=False)
+    without, with_half = (held_out_accuracy(words.through(step), quick) for step in (whole, half))
+    return half if with_half > without + CLEAR_GAIN else whole

@@ -115,12 +115,12 @@ def examples_of(
 
 
 def stream_examples(
-    task: Task, store: FeatureStore, front: FrontEnd, split: Split, taught: Mask, ignored: Mask
+    task: Task, store: FeatureStore, front: FrontEnd, split: Split, taught: Mask
 ) -> tuple[Features, Features]:
     """Features of the moments at which a word has just been said, and of all other times."""
     timeline, spans = task.timeline, front.plan.pool_spans()
     finest = min(pool.length for _, pool, _ in spans)
-    pulses, wordless = stream_targets(task, taught, ignored, finest)
+    pulses, wordless = stream_targets(task, taught, finest)
     step = max(STREAM_STEP, timeline.frames * spans[-1][2].stop // MOST_STREAM_VALUES + 1)
     steady = np.arange(0, timeline.frames, step)
 

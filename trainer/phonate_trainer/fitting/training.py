@@ -147,10 +147,8 @@ def learn_detector(study: Study, split: Split, material: Material) -> Detector:
     recipe, task, windows = study.recipe, material.timing.task, material.windows
     learnt = windows.trial[material.used & (windows.role == Role.SCORED)]
     taught = task.is_word & np.isin(np.arange(len(task.trials)), learnt)
-    distractors = (task.cues.label > REST) & ~task.vocabulary.is_word(task.cues.label)
-    ignored = distractors & (recipe.model.gate == "none")
     front, model = material.front, recipe.model
-    words, others = lessons.stream_examples(task, study.store, front, split, taught, ignored)
+    words, others = lessons.stream_examples(task, study.store, front, split, taught)
     if not (len(words) and len(others)):
         raise RecipeError(
             "A decoder must learn from words and from the time between them, and one of the two "

@@ -25,7 +25,7 @@ WORD_EXAMPLES = (800, 1500)
 """With fewer than the first, words are repeated at other gains; over the second, thinned."""
 FIRST_OTHERS, HARD_OTHERS, MADE_UP = 1200, 1500, 700
 C, SHARPNESS = 2, 3
-LEVEL_IGNORED = 0.5
+LEVEL_IGNORED = 0.7
 MOST_WIDTH, PROJECTED_WIDTH = 600, 128
 """The detector runs on every frame, so wider features are cut to their principal components."""
 GO_ON_OVER = 0.05

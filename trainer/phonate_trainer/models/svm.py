@@ -7,7 +7,7 @@ so holds up better with few trials and on another day. onnxruntime's own SVM ope
 than scikit-learn.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -27,6 +27,8 @@ Floats = NDArray[np.float64]
 
 SOFTMAX_C = 30
 DUEL_SHARPNESS = 4
+CLEAR_GAIN = 0.02
+"""No fold shows another day, so what helps there is given up only for this much accuracy."""
 MOST_EXAMPLES = 5000
 """Training is quadratic in examples, and each support vector costs time on every frame."""
 
@@ -90,23 +92,29 @@ def rbf_layer(graph: Graph, value: str, vectors: np.ndarray, gamma: float) -> st
 
 
 def held_out_accuracy(examples: Examples, settings: ModelSettings) -> float:
-    """Of an RBF machine, balanced and over inner folds: a quick way to compare features."""
-    examples = examples.at_most(MOST_EXAMPLES // 2)
-    scaled, targets = Scaler.of(examples, settings)(examples.features), examples.targets
-    gram = rbf_kernel(scaled, gamma=settings.gamma / max(float(scaled.var(axis=0).sum()), 1e-9))
-    right, weights = 0.0, examples.weights
+    """Balanced, over inner folds: a quick way to compare features or settings."""
+    examples, right = examples.at_most(MOST_EXAMPLES // 4), 0.0
+    quick = replace(settings, c=float(np.max(settings.c)), duels=True)
     for held in examples.inner_folds():
-        if len(np.unique(targets[~held])) > 1:
-            machine = SVC(C=np.max(settings.c), kernel="precomputed")
-            machine.fit(gram[np.ix_(~held, ~held)], targets[~held], weights[~held])
-            right += weights[held] @ (machine.predict(gram[np.ix_(held, ~held)]) == targets[held])
+        if len(np.unique(examples.targets[~held])) > 1:
+            svm = _fit(examples[~held], quick)
+            named = svm.machine.classes_[svm.scores(examples.features[held]).argmax(axis=1)]
+            right += examples.weights[held] @ (named == examples.targets[held])
     return right / len(examples)
 
 
 def fit(examples: Examples, settings: ModelSettings) -> Svm:
+    if settings.whiten:
+        plain, words = replace(settings, whiten=False), examples.words()
+        if held_out_accuracy(words, plain) > held_out_accuracy(words, settings) + CLEAR_GAIN:
+            settings = plain
+    return _fit(examples, settings)
+
+
+def _fit(examples: Examples, settings: ModelSettings) -> Svm:
     examples = examples.at_most(MOST_EXAMPLES)
     # Rest varies in ways of its own, which say nothing of what tells two words apart.
-    basis = examples.words() if settings.whiten else examples
+    basis = examples.words() if settings.duels else examples
     scaler = Scaler.of(basis, settings)
     scaled, targets, weights = scaler(examples.features), examples.targets, examples.weights
     whitener = Whitener.of(scaler(basis.features), basis.targets) if settings.whiten else None

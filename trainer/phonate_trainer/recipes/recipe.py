@@ -196,8 +196,9 @@ class Recipe:
 
     @property
     def detects(self) -> bool:
-        """Whether a detector says when to ask the classifier. The others learn every frame."""
-        return not (self.trials.per_frame or self.trials.vote or self.reads_waveform)
+        """Whether a detector says when to ask the classifier. Without a gate, none does."""
+        judges_every_frame = self.trials.per_frame or self.trials.vote or self.reads_waveform
+        return self.model.gate != "none" and not judges_every_frame
 
     def __post_init__(self) -> None:
         if not 1 <= len(self.bands) <= 64:

@@ -56,9 +56,10 @@ def test_a_plain_fit_works_live_and_is_the_model_that_estimator_gives(
 )
 def test_the_model_names_words_as_the_estimator_does(estimator, stored):
     graph = export(estimator, stored.features[::3], stored.targets[::3])
-    model = packing.pack(stored, graph, "own.onnx").model
-    scores = Network(model.graph, stored.frames[0].copy()).replay(stored.frames)
-    expected = estimator.predict_proba(packing.some_frames(stored.features))[:, 1:]
+    packed = packing.pack(stored, graph, "own.onnx")
+    scores = Network(packed.model.graph, stored.frames[0].copy()).replay(stored.frames)
+    expected = estimator.predict_proba(packing.some_frames(stored.features)) ** packed.power
+    expected = (expected / expected.sum(axis=1, keepdims=True))[:, 1:]
     asked = scores[:, 0] < 0.9
     shares = scores[:, 1:] / scores[:, 1:].sum(axis=1, keepdims=True)
     same = np.isclose(shares * expected.sum(axis=1, keepdims=True), expected, atol=1e-3)

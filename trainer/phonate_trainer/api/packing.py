@@ -21,6 +21,7 @@ from phonate.stages.network import Network
 from phonate_trainer.api.feature_file import FeatureFile
 from phonate_trainer.fitting.repair import learn_repair
 from phonate_trainer.foreign.adapter import Adapted, adapt, checked_rows
+from phonate_trainer.foreign.confidence import power_for, raised
 from phonate_trainer.foreign.rewriting import NEWEST_OPSET, opsets
 from phonate_trainer.foreign.slot import fill
 
@@ -38,6 +39,8 @@ class Packed:
     output: str
     """The graph's output that is used."""
     read_as: str
+    power: float
+    """To which its probabilities are raised."""
     examples: int
     balanced_accuracy: float
     """On stored examples, which the graph may have been trained on."""
@@ -66,7 +69,11 @@ def pack(stored: FeatureFile, graph: onnx.ModelProto, name: str) -> Packed:
     rows, labels = checked_rows(len(stored.targets)), stored.labels.tolist()
     features, targets = stored.features[rows], stored.targets[rows]
     adapted = adapt(graph, features, labels)
-    answers = _scores(adapted.model, features).argmax(axis=1)
+    scores = _scores(adapted.model, features)
+    words = ~np.isin(stored.labels, stored.hollow.manifest.silent)[targets]
+    power = power_for(scores[words], targets[words]) if words.any() else 1.0
+    guest = raised(adapted.model, power, features.shape[1], len(labels))
+    answers = scores.argmax(axis=1)
     shares = confusion_matrix(targets, answers, labels=range(len(labels)), normalize="true")
     accuracy, chance = float(shares.trace() / len(set(targets))), 1 / len(labels)
 
@@ -76,7 +83,7 @@ def pack(stored: FeatureFile, graph: onnx.ModelProto, name: str) -> Packed:
     limit, chooser = recipe["decision"]["max_false_per_minute"], recipe["model"]["kind"]
     recipe["model"]["kind"] = "onnx"
     manifest = replace(stored.hollow.manifest, provenance=provenance)
-    model = packed(replace(stored.hollow, manifest=manifest), adapted.model, stored.frames)
+    model = packed(replace(stored.hollow, manifest=manifest), guest, stored.frames)
     took_us = frame_us(model, stored.frames)
 
     found = [*_score_doubts(shares, accuracy), *_graph_doubts(adapted), *time_doubts(took_us)]
@@ -87,7 +94,7 @@ def pack(stored: FeatureFile, graph: onnx.ModelProto, name: str) -> Packed:
         )
     reading = adapted.reading
     return Packed(
-        model, reading.output, reading.meaning, len(rows), accuracy, chance, took_us, found
+        model, reading.output, reading.meaning, power, len(rows), accuracy, chance, took_us, found
     )
 
 

@@ -33,7 +33,8 @@ def pack(features: Path, graph: Path, output: Path, as_json: bool) -> None:
     else:
         print_rows(
             {
-                "output": f"'{result.output}', read as {result.read_as}",
+                "output": f"'{result.output}', read as {result.read_as}"
+                + f", and sharpened by a power of {result.power:g}" * (result.power > 1),
                 "balanced accuracy": f"{result.balanced_accuracy:.3f} on {result.examples} stored "
                 f"{'simulated ' * simulated}examples, chance {result.chance:.3f}. It may have been "
                 "trained on them, so this is no test.",

@@ -1,6 +1,6 @@
 """Someone's own classifier, behind the recipe's steps and its detector."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from phonate.stages.kernel import Features
 from phonate_trainer.dataset.timeline import Mask
 from phonate_trainer.features.front_end import FrontEnd
-from phonate_trainer.fitting.chain import fit_chain
+from phonate_trainer.fitting.chain import fit_steps
 from phonate_trainer.foreign.estimator import Fitted
 from phonate_trainer.foreign.slot import Slot
 from phonate_trainer.models.base import Classifier, Examples, Scaler, Scores
@@ -31,12 +31,7 @@ class Own:
         cls, estimator: Any, recipe: Recipe, front: FrontEnd, examples: Examples, is_word: Mask
     ) -> "Own":
         """With `Slot` for the estimator, its place is kept and nothing is fitted there."""
-        quick = replace(recipe, model=replace(recipe.model, kind="svm", gate="class"))
-        chain, selected = fit_chain(quick, front, examples, False, is_word)
-        steps = []
-        while isinstance(chain, After):
-            steps.append(chain.step)
-            examples, chain = examples.through(chain.step), chain.classifier
+        steps, examples, selected = fit_steps(recipe, front, examples, is_word)
         # Our kinds scale for themselves. Others may not, and the bands' scales are far apart.
         scaler = Scaler.of(examples, recipe.model)
         examples = examples.through(scaler.single)

@@ -92,11 +92,11 @@ def _readings(outputs: dict[str, np.ndarray], classes: int) -> Iterator[Reading]
         bounded = bool(np.all(np.abs(values - 0.5) <= 0.5 + ROUNDING))
         if values.shape[1] == classes:
             if bounded and np.allclose(values.sum(axis=1), 1, rtol=0, atol=ROUNDING):
-                yield Reading(0, name, "probabilities", _shares)
+                yield Reading(0, name, "probabilities", shares)
             elif named is not None:
                 yield Reading(1, name, "margins", _margins(values, named))
             elif bounded:
-                yield Reading(1, name, "scores from 0 to 1", _shares)
+                yield Reading(1, name, "scores from 0 to 1", shares)
             else:
                 yield Reading(1, name, "logits", lambda graph, row: graph.op("Softmax", row))
         elif values.shape[1] == 1 and classes == 2:
@@ -106,7 +106,7 @@ def _readings(outputs: dict[str, np.ndarray], classes: int) -> Iterator[Reading]
             yield Reading(2, name, f"the second label's {what}", _second(bounded, scale))
 
 
-def _shares(graph: Graph, row: str) -> str:
+def shares(graph: Graph, row: str) -> str:
     positive = graph.op("Clip", row, NO_CHANCE)
     return graph.op("Div", positive, graph.op("ReduceSum", positive))
 

@@ -1,4 +1,4 @@
-"""What the gate and calibration do for simulated people, as docs/false-activations.md reports it.
+"""What the gate and calibration do for simulated people, as docs/accuracy.md reports it.
 
 Usage: python benches/gate.py SEED...
 """

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+# Tests and their commands run side by side, where a second thread only waits for the first.
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 PUBLIC_DATA = Path(os.environ.get("PHONATE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 

@@ -1,4 +1,7 @@
-"""Simulated firmwares. A new board is one file and one row of FIRMWARES."""
+"""Simulated firmwares. A new board is one file and one row of FIRMWARES.
+
+May import the runtime.
+"""
 
 from phonate.console import suggest
 from phonate.errors import PhonateError

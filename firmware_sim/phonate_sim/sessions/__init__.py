@@ -1,4 +1,7 @@
-"""Labelled sessions shaped like the published ones, for work without a participant."""
+"""Labelled sessions shaped like the published ones, for work without a participant.
+
+May import the runtime.
+"""
 
 import inspect
 import math

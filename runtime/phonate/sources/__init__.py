@@ -1,4 +1,7 @@
-"""Where samples come from. A new board is one driver and one row of BOARDS."""
+"""Where samples come from. A new board is one driver and one row of BOARDS.
+
+May import `recordings`.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace

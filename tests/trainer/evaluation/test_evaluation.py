@@ -192,7 +192,8 @@ def test_a_label_that_coincides_with_a_file_is_warned_of(emg, study):
 def test_processes_and_a_dask_cluster_give_the_same_figures(emg, study):
     from distributed import LocalCluster
 
-    one = study("emg", emg(), model__kind="logistic", evaluate__folds=3)
+    rule = {"decision__threshold": 0.5, "decision__hold_ms": 90, "decision__agreement": 0}
+    one = study("emg", emg(), model__kind="logistic", evaluate__folds=2, **rule)
     expected = evaluate(one, Protocol(permutations=4)).to_json()
     assert expected["permutations"]["p_value"] == 1 / 5
     with workers(2, None):

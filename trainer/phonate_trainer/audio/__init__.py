@@ -1,4 +1,7 @@
-"""What a recording's audio track gives: when the person speaks, and how it sounds."""
+"""What a recording's audio track gives: when the person speaks, and how it sounds.
+
+Imports only the runtime.
+"""
 
 from phonate_trainer.audio.activity import speech_spans
 from phonate_trainer.audio.targets import TARGETS, speech_targets

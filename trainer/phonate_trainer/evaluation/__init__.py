@@ -1,1 +1,1 @@
-"""Scores a recipe on data it was not fitted to."""
+"""Scores a recipe on data it was not fitted to, and chooses its rule. May import `fitting`."""

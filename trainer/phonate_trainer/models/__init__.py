@@ -1,4 +1,7 @@
-"""Classifiers. A new kind is one module with `fit(examples, settings)`, and a row here."""
+"""Classifiers. A new kind is one module with `fit(examples, settings)`, and a row here.
+
+May import `recipes`.
+"""
 
 from dataclasses import replace
 from importlib import import_module

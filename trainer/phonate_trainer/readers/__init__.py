@@ -1,4 +1,7 @@
-"""Recordings as people have them, in any of the formats in `formats.py`."""
+"""Recordings as people have them, in any of the formats in `formats.py`.
+
+Imports only the runtime.
+"""
 
 import os
 from collections import Counter

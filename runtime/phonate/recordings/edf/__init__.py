@@ -1,4 +1,7 @@
-"""EDF+ and BDF+, read and written in blocks."""
+"""EDF+ and BDF+, read and written in blocks.
+
+May import `recordings`.
+"""
 
 from phonate.recordings.edf.reader import read_edf
 from phonate.recordings.edf.writer import write_bdf

@@ -1,4 +1,7 @@
-"""Boards that print a sample a line. Python learns what a board prints; csrc/wire parses it."""
+"""Boards that print a sample a line. Python learns what a board prints; csrc/wire parses it.
+
+May import `sources`.
+"""
 
 from phonate.sources.lines.driver import Lines
 

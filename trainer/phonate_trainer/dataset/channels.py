@@ -39,7 +39,8 @@ class ChannelJudge:
     ) -> None:
         self._settings, self._candidates = settings, candidates
         self._surveys = [Survey.of(each) for each in progress(recordings, "Surveying")]
-        self._failed: dict[str, str] = {}
+        self._long_spells: list[tuple[int, Spell]] = []
+        """Of channels that fail for too long to cut the time out, each after its recording."""
         if not settings.keep_bad:
             recordings = self._without_spells(recordings, notes)
         self.timeline = timeline = Timeline(recordings)
@@ -54,10 +55,13 @@ class ChannelJudge:
         """Judge the channels and the mains by the allowed frames alone, or by all."""
         settings = self._settings
         allowed = self.timeline.everything() if allowed is None else allowed
-        quality = assess(self._surveys, self.timeline.whole_seconds(allowed))
+        seconds, names = self.timeline.whole_seconds(allowed), self.timeline.layout.names
+        quality = assess(self._surveys, seconds)
         bad = [c for c in quality.channels if c.status != "ok" and not settings.keep_bad]
         left_out: dict[str, str] = {c.name: c.status for c in bad if c.name in self._candidates}
-        left_out = self._failed | left_out
+        for index, spell in self._long_spells:
+            if seconds[index][spell.start_s : spell.end_s].any():
+                left_out.setdefault(names[spell.channel], spell.cause)
         if self._following:
             following = self._following.over(settings.most_audio_correlation, allowed)
             left_out = dict.fromkeys(following, "following the audio") | left_out
@@ -87,12 +91,14 @@ class ChannelJudge:
         if dropped[list(heeded)].all():
             dropped[:] = False
 
-        kept = []
+        kept: list[Recording] = []
         for survey, recording, spells in zip(self._surveys, recordings, found, strict=True):
             for spell in spells:
-                if dropped[spell.channel] and names[spell.channel] not in self._failed:
-                    self._failed[names[spell.channel]] = spell.cause
+                if not dropped[spell.channel]:
+                    continue
+                if all(spell.channel != other.channel for _, other in self._long_spells):
                     notes.append(f"In {recording.name}, {spell.describe(names)}. It is left out.")
+                self._long_spells.append((len(kept), spell))
             if brief := [spell for spell in spells if not dropped[spell.channel]]:
                 told = "; ".join(spell.describe(names) for spell in brief[:LISTED_SPELLS])
                 more = f"; and {len(brief) - LISTED_SPELLS} more" * (len(brief) > LISTED_SPELLS)

@@ -11,6 +11,7 @@ import numpy as np
 from phonate.recordings.recording import Recording
 from phonate.sources.channel_settings import differences
 from phonate.stages.decision import frames_of
+from phonate.stages.kernel import MAX_CHANNELS
 from phonate_trainer.dataset.alignment import own_onsets
 from phonate_trainer.dataset.channels import ChannelJudge
 from phonate_trainer.dataset.feature_store import MOST_TABLE_VALUES, FeatureStore
@@ -51,7 +52,7 @@ class Study:
         timeline, locate = channels.timeline, None
         if settings.align:
             plain = replace(recipe, signal=replace(recipe.signal, mains="both"))
-            usable = channels.choose().used
+            usable = names if len(names) <= MAX_CHANNELS else channels.choose().used
             plan = design(plain, timeline.layout, usable, None).plan
             locate = partial(own_onsets, timeline, plan)
         vocabulary, cues = find_cues(timeline, settings, notes, locate)

@@ -20,6 +20,12 @@ def features_path(cli, monday):
     return path
 
 
+@pytest.fixture
+def usual_rule(monkeypatch):
+    """Spares `train` the folds that choose the rule, which are most of its time."""
+    monkeypatch.setattr("phonate_trainer.api.training.out_of_fold", lambda *_, show: [])
+
+
 @pytest.fixture(scope="package")
 def share_right(days):
     """Of the second day's words, less any other events, live."""

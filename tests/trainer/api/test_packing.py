@@ -27,7 +27,7 @@ def export(estimator, features, targets):
 
 
 def test_a_plain_fit_works_live_and_is_the_model_that_estimator_gives(
-    cli, monday, features_path, stored, share_right, tmp_path
+    cli, monday, features_path, stored, share_right, tmp_path, usual_rule
 ):
     with np.load(features_path, allow_pickle=False) as file:
         arrays = dict(file)

@@ -19,7 +19,9 @@ LDA = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=0.5)
 FIXED_RULE = {"decision.threshold": 0.5, "decision.hold_ms": 60, "decision.agreement": 0}
 
 
-def test_a_raw_and_an_estimator_make_a_model_in_silence(monday, tmp_path, capfd, monkeypatch):
+def test_a_raw_and_an_estimator_make_a_model_in_silence(
+    monday, tmp_path, capfd, monkeypatch, usual_rule
+):
     raw = mne.io.read_raw_bdf(monday, verbose="error")
     raw.annotations.rename({"help": "<b>"})
     monkeypatch.setattr(type(stderr), "is_terminal", True)
@@ -34,11 +36,10 @@ def test_a_raw_and_an_estimator_make_a_model_in_silence(monday, tmp_path, capfd,
         trained.save(monday)
 
 
-def test_with_one_word_the_estimator_still_has_a_say(monday, share_right, monkeypatch):
+def test_with_one_word_the_estimator_still_has_a_say(monday, share_right, usual_rule):
     def decoder(estimator):
         return train("emg", [monday], estimator=estimator, set={"trials.merge": "speech"}).decoder()
 
-    monkeypatch.setattr(training, "out_of_fold", lambda *_, show: [])  # most of the time
     assert share_right(decoder(LDA), "speech") > 0.7
     assert share_right(decoder(LogisticRegression(C=1e-6, class_weight={0: 1000})), "speech") == 0
 

@@ -10,6 +10,7 @@ from skl2onnx import to_onnx
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.ensemble import GradientBoostingClassifier
 from sklearn.neighbors import KNeighborsClassifier
+from sklearn.svm import SVC
 from torch import nn
 
 from phonate.errors import ModelError
@@ -56,6 +57,15 @@ def test_fitted_to_names_its_columns_are_put_back_in_order(estimator, zipmap, bl
     graph = to_onnx(estimator, features[:1], options={"zipmap": zipmap})
     scores = replay(adapt(graph, features, LABELS).model, features)
     assert np.allclose(scores, estimator.predict_proba(features)[:, [0, 2, 1]], atol=1e-4)
+
+
+@pytest.mark.parametrize("shape", ["ovr", "ovo"])
+@pytest.mark.parametrize("classes", [2, 3, 4])
+def test_margins_name_what_the_label_does(shape, classes, blobs, replay):
+    features = blobs(classes).features
+    machine = SVC(decision_function_shape=shape).fit(features, blobs(classes).targets)
+    model = adapt(to_onnx(machine, features[:1]), features, "abcd"[:classes]).model
+    assert np.array_equal(replay(model, features).argmax(axis=1), machine.predict(features))
 
 
 class FixedBatch(nn.Module):

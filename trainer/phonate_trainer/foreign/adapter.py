@@ -3,6 +3,7 @@
 A graph does not say what its outputs mean, so that is judged by their values on real examples.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -20,6 +21,8 @@ MOST_CHECKED = 1000
 ROUNDING = 1e-2
 """Wide enough for float16."""
 NO_CHANCE = 1e-20
+LEAST_AGREEMENT = 0.8
+"""With the label. Margins that fall short are between pairs of classes."""
 USUAL_LEAD = 4.0
 """The logit by which a winning margin is made to lead, at the median: odds of 55 to 1."""
 
@@ -82,9 +85,9 @@ def _readings(outputs: dict[str, np.ndarray], classes: int) -> Iterator[Reading]
     for name, values in outputs.items():
         if values.dtype.kind in "iub" and values.shape[1] == 1:
             named = values[:, 0]
-            # Beside scores of another width, a label only hides that the classes are not ours.
-            alone = all(each.dtype.kind != "f" for each in outputs.values())
-            if alone and np.isin(named, range(classes)).all():
+            # Scores must be for our labels, or pairs of them. Others show that the classes differ.
+            widths = {each.shape[1] for each in outputs.values() if each.dtype.kind == "f"}
+            if widths <= {classes, math.comb(classes, 2)} and np.isin(named, range(classes)).all():
                 yield Reading(3, name, "the label, with no confidence", _one_hot(classes))
     for name, values in outputs.items():
         if values.dtype.kind != "f":
@@ -94,11 +97,14 @@ def _readings(outputs: dict[str, np.ndarray], classes: int) -> Iterator[Reading]
             if bounded and np.allclose(values.sum(axis=1), 1, rtol=0, atol=ROUNDING):
                 yield Reading(0, name, "probabilities", shares)
             elif named is not None:
-                yield Reading(1, name, "margins", _margins(values, named))
+                # skl2onnx gives the margins of a two-class SVC with the opposite sign.
+                for sign in 1, -1:
+                    if np.mean((sign * values).argmax(axis=1) == named) > LEAST_AGREEMENT:
+                        yield Reading(1, name, "margins", _softmax(sign * sharpness(sign * values)))
             elif bounded:
                 yield Reading(1, name, "scores from 0 to 1", shares)
             else:
-                yield Reading(1, name, "logits", lambda graph, row: graph.op("Softmax", row))
+                yield Reading(1, name, "logits", _softmax(1.0))
         elif values.shape[1] == 1 and classes == 2:
             what, scale = "probability" if bounded else "logit", 1.0
             if named is not None and not bounded:
@@ -111,10 +117,7 @@ def shares(graph: Graph, row: str) -> str:
     return graph.op("Div", positive, graph.op("ReduceSum", positive))
 
 
-def _margins(values: np.ndarray, named: np.ndarray) -> Callable[[Graph, str], str]:
-    # skl2onnx gives the margins of a two-class SVC with the opposite sign.
-    sign = 1 if np.mean(values.argmax(1) == named) >= np.mean(values.argmin(1) == named) else -1
-    scale = sign * sharpness(sign * values)
+def _softmax(scale: float) -> Callable[[Graph, str], str]:
     return lambda graph, row: graph.op("Softmax", graph.op("Mul", row, scale))
 
 

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from phonate.errors import ModelError
 from phonate.stages.kernel import Features
 from phonate.stages.network import Network
 from phonate_trainer.foreign.adapter import adapt, checked_rows, sharpness
+from phonate_trainer.foreign.mends import mend
 from phonate_trainer.foreign.rewriting import NEWEST_OPSET
 from phonate_trainer.foreign.slot import Slot
 from phonate_trainer.models.base import Examples, Scores
@@ -75,6 +77,9 @@ class Fitted:
     @classmethod
     def of(cls, estimator: Any, examples: Examples) -> "Fitted":
         estimator, sample = clone(estimator), examples.features[checked_rows(len(examples))]
+        # An SVC names the same class either way, but only so gives a margin for each.
+        shapes = [key for key in estimator.get_params() if key.endswith("decision_function_shape")]
+        estimator.set_params(**dict.fromkeys(shapes, "ovr"))
         with _blaming(estimator, "cannot be fitted to the examples", "Change its settings"):
             # A copy, since a step may work in place.
             estimator.fit(
@@ -99,21 +104,22 @@ class Fitted:
     def to_onnx(self, labels: Sequence[str]) -> ModelProto:
         """Once onnxruntime has been seen to agree with it: in float32, or else in float64."""
         expected, failures = self.scores(self.sample), []
-        for precision in np.float32, np.float64:
+        # Without CDist, distances to neighbours are a loop in the graph, and may miss the frame.
+        euclidean = getattr(steps_of(self.estimator)[-1], "effective_metric_", "") == "euclidean"
+        for cdist, precision in product((True, False)[not euclidean :], (np.float32, np.float64)):
             try:
-                model = adapt(self._converted(precision), self.sample, labels).model
+                model = adapt(self._converted(precision, cdist), self.sample, labels).model
                 self._check_parity(model, expected)
                 return model
             except ModelError as error:
                 failures.append(error)
         raise failures[0]
 
-    def _converted(self, precision: type) -> ModelProto:
+    def _converted(self, precision: type, cdist: bool) -> ModelProto:
         from skl2onnx import to_onnx
 
         *before, last = steps_of(self.estimator)
-        # Otherwise the distances to neighbours are a loop in the graph, and miss the frame.
-        options = {id(last): {"optim": "cdist"}} if hasattr(last, "kneighbors") else None
+        options = {id(last): {"optim": "cdist"}} if cdist else None
         with (
             _blaming(last, "cannot be converted by skl2onnx", f"Choose another, or {OTHER_WAY}"),
             warnings.catch_warnings(action="ignore"),
@@ -122,7 +128,7 @@ class Fitted:
             opset = {"": NEWEST_OPSET, "ai.onnx.ml": 3}
             flat = make_pipeline(*before, last) if before else last  # it trips on "passthrough"
             model = to_onnx(flat, example, options=options, target_opset=opset)
-        _mend_two_classes(model)
+        mend(model.graph)
         return model
 
     def _check_parity(self, model: ModelProto, expected: Scores) -> None:
@@ -134,15 +140,6 @@ class Fitted:
                 f"{errors.max():.2g}, past the limit of {PARITY_TOLERANCE:g}, so it would not "
                 "answer live as it does here. Regularise it more, or choose another."
             )
-
-
-def _mend_two_classes(model: ModelProto) -> None:
-    """skl2onnx gives a two-class LDA the softmax of (-d, d), which doubles its logit."""
-    for node in model.graph.node:
-        given = {attribute.name: attribute for attribute in node.attribute}
-        two = node.op_type == "LinearClassifier" and len(given["intercepts"].floats) == 2
-        if two and given["post_transform"].s == b"SOFTMAX":
-            given["post_transform"].s = b"LOGISTIC"
 
 
 def _has_probabilities(estimator: Any) -> bool:

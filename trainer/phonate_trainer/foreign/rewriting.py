@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import count
 
 import numpy as np
 from onnx import GraphProto, ModelProto, NodeProto, TensorProto, helper, inliner, numpy_helper
-from onnx.version_converter import ConvertError, convert_version
+from onnx.version_converter import convert_version
 
+from phonate.errors import ModelError
 from phonate_trainer.models.graph import OPSETS
 from phonate_trainer.models.lean import drop_unused
 
@@ -69,8 +69,14 @@ def plain(model: ModelProto) -> ModelProto:
     _forget_types(graph)
     wanted = min(max(versions[""], OPSETS[""]), NEWEST_OPSET)
     if wanted != versions[""]:
-        with suppress(RuntimeError, ConvertError):  # this onnxruntime may load it all the same
+        try:
             model = convert_version(model, wanted)
+        except Exception as error:  # onnx's errors share no narrower base
+            if versions[""] < wanted:  # a newer one may load all the same
+                raise ModelError(
+                    f"The graph cannot be converted from opset {versions['']}: "
+                    f"{str(error).strip():.300}. Export it at opset {wanted}."
+                ) from None
     _forget_types(model.graph)
     return model
 

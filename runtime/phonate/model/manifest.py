@@ -45,6 +45,8 @@ class Manifest:
     likeness: tuple[Vector, ...] = ()
     """Of the inputs to each other in training, by which swapped leads are told."""
     repair: Repair | None = None
+    lead_in_ms: float = 0.0
+    """How much of the window lies before a word's onset when the word is decided."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,8 @@ class Model:
     def algorithmic_delay_ms(self) -> float:
         """From a change in the body until a window full of it has been held long enough."""
         manifest, rule = self.manifest, self.manifest.rule
-        return manifest.group_delay_ms + manifest.window_ms + rule.smooth_ms + rule.hold_ms
+        filling_ms = manifest.window_ms - manifest.lead_in_ms
+        return manifest.group_delay_ms + filling_ms + rule.smooth_ms + rule.hold_ms
 
     def columns_in(self, source: Layout) -> list[int]:
         """Where `source` has each of the plan's inputs, or a refusal if it does not fit."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from onnx import ModelProto
+from threadpoolctl import threadpool_limits
 
 from phonate.console import note, progress, warn
 from phonate_trainer.api.packing import frame_us, packed, some_frames, time_doubts
@@ -17,6 +18,8 @@ from phonate_trainer.fitting.export import to_model
 from phonate_trainer.fitting.training import Trained, fit
 
 
+# The products are small: more threads only spin, and would round differently on each machine.
+@threadpool_limits.wrap(1)
 def train_model(study: Study) -> TrainedModel:
     recipe, task = study.recipe, study.task
     trained = fit_whole(study)

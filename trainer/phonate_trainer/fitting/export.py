@@ -12,6 +12,7 @@ from phonate.signals import FRAMES_PER_SECOND
 from phonate.stages.decision import Rule
 from phonate.stages.kernel import Features
 from phonate.stages.network import Network
+from phonate_trainer.dataset.alignment import LEAD_IN
 from phonate_trainer.dataset.task import Task
 from phonate_trainer.fitting.habits import learn_habits
 from phonate_trainer.fitting.repair import learn_repair
@@ -45,6 +46,7 @@ def to_model(recipe: Recipe, task: Task, trained: Trained, rule: Rule) -> Model:
     labels = tuple(names[label] for label in trained.live.labels)
     habits, likeness = learn_habits(task.timeline, front.plan, ~task.timeline.lost())
     classifier, words = trained.live.classifier, task.vocabulary.is_word(trained.live.labels)
+    lead_in = LEAD_IN + trained.material.timing.lead if recipe.trials.align else 0
     manifest = Manifest(
         rate=layout.rate_hz.as_integer_ratio(),
         channels=layout.channels,
@@ -55,6 +57,7 @@ def to_model(recipe: Recipe, task: Task, trained: Trained, rule: Rule) -> Model:
         warmup_frames=front.warmup_frames,
         group_delay_ms=front.group_delay_ms,
         window_ms=front.window_frames * 1000 / FRAMES_PER_SECOND,
+        lead_in_ms=lead_in * 1000 / FRAMES_PER_SECOND,
         baseline=trained.baseline,
         habits=habits,
         likeness=likeness,

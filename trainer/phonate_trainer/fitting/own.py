@@ -32,6 +32,8 @@ class Own:
     ) -> "Own":
         """With `Slot` for the estimator, its place is kept and nothing is fitted there."""
         steps, examples, selected = fit_steps(recipe, front, examples, is_word)
+        if recipe.detects and is_word.sum() > 1:
+            examples = _with_little_silence(examples)
         # Our kinds scale for themselves. Others may not, and the bands' scales are far apart.
         scaler = Scaler.of(examples, recipe.model)
         examples = examples.through(scaler.single)
@@ -51,6 +53,19 @@ class Own:
         for step in reversed(self.steps):
             classifier = After(step, classifier)
         return classifier
+
+
+def _with_little_silence(examples: Examples) -> Examples:
+    """No more of a silent label than of a word, spread evenly in time.
+
+    Silence is the detector's business, and a classifier that takes no weights would be ruled by it.
+    """
+    most, keep = np.bincount(examples.targets)[examples.silent :].max(), examples.targets >= 0
+    for target in range(examples.silent):
+        own = np.flatnonzero(examples.targets == target)
+        keep[own] = False
+        keep[own[np.linspace(0, len(own) - 1, most).astype(int)]] = True
+    return examples[keep]
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Programs written against a release keep working: its names, flags and keys are all still there."""
+"""Programs written against a release keep working: its names, flags and files still hold."""
 
 import inspect
 import json
@@ -24,7 +24,8 @@ def test_a_public_name_keeps_its_parameters(name):
     for part in path.split("."):
         found = getattr(found, part)
     then = FROZEN["python"][name]
-    assert list(inspect.signature(found).parameters)[: len(then)] == then if then else found
+    if then:
+        assert list(inspect.signature(found).parameters)[: len(then)] == then
 
 
 @pytest.mark.parametrize("name", FROZEN["commands"])

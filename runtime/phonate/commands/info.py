@@ -39,6 +39,7 @@ def describe(model: Model) -> dict[str, Any]:
         "algorithmic_delay_ms": round(model.algorithmic_delay_ms, 1),
         "group_delay_ms": manifest.group_delay_ms,
         "window_ms": manifest.window_ms,
+        "lead_in_ms": manifest.lead_in_ms,
         "warmup_s": manifest.warmup_frames / FRAMES_PER_SECOND,
         "calibrated": manifest.calibration is not None,
         "provenance": manifest.provenance,
@@ -49,6 +50,7 @@ def in_words(facts: dict[str, Any]) -> dict[str, str]:
     rule, origin = facts["decision"], facts["provenance"]
     unused = [name for name in facts["channels"] if name not in facts["used_channels"]]
     smoothing = f" + smoothing {rule['smooth_ms']:g}" if rule["smooth_ms"] else ""
+    window_ms = facts["window_ms"] - facts["lead_in_ms"]
     rows = {
         "input": f"{len(facts['channels'])} channels at {facts['rate']:g} Hz",
         "not used": _listed(unused),
@@ -58,7 +60,7 @@ def in_words(facts: dict[str, Any]) -> dict[str, str]:
         "decision": f"{rule['threshold']:g} or more for {rule['hold_ms']:g} ms, "
         f"then {rule['refractory_ms']:g} ms of silence",
         "algorithmic delay": f"{facts['algorithmic_delay_ms']:g} ms = filters "
-        f"{facts['group_delay_ms']:g} + window {facts['window_ms']:g}{smoothing} + hold "
+        f"{facts['group_delay_ms']:g} + window {window_ms:g}{smoothing} + hold "
         f"{rule['hold_ms']:g}",
         "warm-up": f"{facts['warmup_s']:g} s after a start, a gap or a failed channel",
         "calibrated": "yes" if facts["calibrated"] else "no",

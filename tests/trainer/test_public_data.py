@@ -1,6 +1,7 @@
 """The built-in recipes against the best untuned SciPy and scikit-learn pipeline on each set."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -46,6 +47,7 @@ def test_a_real_recording_gives_the_same_frames_by_wire_as_by_file(
     assert "railed: EMG5, EMG6, EMG7, EMG8" in trained.stderr and "60 Hz" in trained.stderr
     options = "--frames", "--duration", 6, "--max-lag", 60_000
     by_wire = cli("run", model, simulated_board("cyton", played).source, *options).stdout
-    assert by_wire == cli("run", model, played, *options).stdout
+    unstamped = re.sub(r',"unix_time":[0-9.]+', "", by_wire)
+    assert unstamped == cli("run", model, played, *options).stdout
     kinds = [json.loads(line)["type"] for line in by_wire.splitlines()]
     assert kinds.count("frame") == 600 and "event" in kinds

@@ -5,7 +5,7 @@ from phonate.recordings.edf import write_bdf
 
 @pytest.fixture(scope="package")
 def days(session):
-    return [session("emg", trials=8, channels=4, difficulty=0.4, session=n) for n in (1, 2)]
+    return [session("emg", trials=12, channels=4, difficulty=0.4, session=n) for n in (1, 2)]
 
 
 @pytest.fixture(scope="package")

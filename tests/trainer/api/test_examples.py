@@ -25,7 +25,7 @@ def run(monkeypatch, capsys):
 def test_own_sklearn_model_and_acting_on_its_events(run, monday, share_right, tmp_path):
     assert "errors" in run("own_sklearn_model.py", monday, model := tmp_path / "words.phonate")
     assert share_right(Decoder.load(model)) > 0.7
-    assert 6 <= run("act_on_events.py", model, monday).count("calling the nurse") <= 9
+    assert 10 <= run("act_on_events.py", model, monday).count("calling the nurse") <= 13
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")

@@ -25,7 +25,7 @@ def test_a_raw_and_an_estimator_make_a_model_in_silence(
     raw = mne.io.read_raw_bdf(monday, verbose="error")
     raw.annotations.rename({"help": "<b>"})
     monkeypatch.setattr(type(stderr), "is_terminal", True)
-    trained = train("emg", raw, estimator=LogisticRegression(max_iter=20), rest="rest")
+    trained = train("emg", raw, estimator=LogisticRegression(max_iter=5), rest="rest")
     assert capfd.readouterr() == ("", "")
     assert sum("ConvergenceWarning" in message for message in trained.warnings) == 1
     assert "logisticregression" in repr(trained) and "errors" in repr(trained)

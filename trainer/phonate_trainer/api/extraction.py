@@ -37,6 +37,6 @@ def extract(request: Request) -> FeatureFile:
         labels=np.array(study.task.vocabulary.labels)[trained.cued.labels],
         groups=examples.blocks,
         weights=examples.weights,
-        frames=some_frames(trained.learnt),
+        frames=some_frames(trained.own.frames),
         hollow=to_model(recipe, study.task, trained, choice.rule),
     )

@@ -23,6 +23,8 @@ class Own:
     steps: list[Step]
     examples: Examples
     """As they leave the last step."""
+    frames: Features
+    """The same examples, as the kernel gave them."""
     selected: tuple[str, ...]
     fitted: Fitted | None
 
@@ -31,14 +33,15 @@ class Own:
         cls, estimator: Any, recipe: Recipe, front: FrontEnd, examples: Examples, is_word: Mask
     ) -> "Own":
         """With `Slot` for the estimator, its place is kept and nothing is fitted there."""
-        steps, examples, selected = fit_steps(recipe, front, examples, is_word)
         if recipe.detects and is_word.sum() > 1:
             examples = _with_little_silence(examples)
+        frames = examples.features
+        steps, examples, selected = fit_steps(recipe, front, examples, is_word)
         # Our kinds scale for themselves. Others may not, and the bands' scales are far apart.
         scaler = Scaler.of(examples, recipe.model)
         examples = examples.through(scaler.single)
         fitted = None if estimator is Slot else Fitted.of(estimator, examples)
-        return cls([*steps, scaler], examples, selected, fitted)  # type: ignore[list-item]
+        return cls([*steps, scaler], examples, frames, selected, fitted)  # type: ignore[list-item]
 
     @property
     def classifier(self) -> Classifier:

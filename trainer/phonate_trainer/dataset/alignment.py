@@ -26,7 +26,7 @@ LEADS = (34, 16, 0)
 """How many frames before the end of that epoch a decoder may answer."""
 SHIFTS = np.arange(-30, 31, 2)
 ROUNDS = 2
-WORTH_WAITING = 0.06
+WORTH_WAITING = 0.08
 """The gain in accuracy for which a later answer is preferred."""
 
 

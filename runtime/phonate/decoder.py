@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from phonate._native import ffi, lib
+from phonate._push import push
 from phonate.errors import ModelError
 from phonate.model.electrodes import Electrodes
 from phonate.model.manifest import Model
@@ -17,9 +18,6 @@ from phonate.stages.baseline import DriftWatch, Normaliser
 from phonate.stages.decision import Decision, Event
 from phonate.stages.kernel import Kernel
 from phonate.stages.network import Network
-
-INT32 = np.dtype(np.int32)
-COUNTS = ffi.typeof("int32_t[]")
 
 
 @dataclass(slots=True)
@@ -57,7 +55,10 @@ class Decoder:
                 f"The model's graph gives {graph.n_scores} scores for {len(self.labels)} labels. "
                 "Train the model again."
             )
-        self._latest = self.handle.frame, graph.scores, graph.speech
+        pointers = ffi.addressof(lib, "phn_decoder_push"), self.handle
+        addresses = (int(ffi.cast("uintptr_t", pointer)) for pointer in pointers)
+        self._parts = *addresses, Frame, tuple(self.labels)
+        """For csrc/python/push.c."""
         self._n_speech = graph.n_speech
         self._start(model.layout, [entry.channel for entry in model.manifest.plan.inputs])
 
@@ -94,24 +95,10 @@ class Decoder:
 
         Pass `fresh=False` for a backlog: it keeps the filters in step, but raises no event.
         """
-        # At a live pace every call into numpy is cold, so the usual array is spared them.
-        try:
-            left, columns = counts.shape
-            usual = counts.dtype is INT32 and columns == self.kernel.columns
-            buffer = ffi.from_buffer(COUNTS, counts) if usual else None
-        except (AttributeError, TypeError, ValueError):
-            buffer = None
-        if buffer is None:
-            counts = self.kernel.check(counts)
-            (left, columns), buffer = counts.shape, ffi.from_buffer(COUNTS, counts)
-        frames, position = [], buffer
-        while taken := lib.phn_decoder_push(self.handle, position, left, fresh):
-            if taken < 0:
-                raise self.network.failure()
-            frames.append(self.frame_of(*self._latest))
-            if not (left := left - taken):
-                break
-            position += taken * columns
+        frames = push(self, self._parts, counts, fresh)
+        if frames is None:
+            plain = self.kernel.check(counts).astype(np.int32)
+            frames = push(self, self._parts, plain, fresh)
         return frames
 
     def skip(self, samples: int) -> list[Frame]:
@@ -124,9 +111,7 @@ class Decoder:
 
     def decide(self, fresh: bool = True) -> Frame:
         """Score and judge the frame that the kernel has just finished."""
-        if not lib.phn_decoder_decide(self.handle, fresh):
-            raise self.network.failure()
-        return self.frame_of(*self._latest)
+        return self._latest_frame(lib.phn_decoder_decide(self.handle, fresh))
 
     def frame_of(self, judged: Any, scores: Any, speech: Any) -> Frame:
         """A `phn_frame` and its floats, for Python."""
@@ -147,6 +132,13 @@ class Decoder:
         settled = self.kernel.counters.quiet_frames >= max(self.handle.warmup_frames, 1)
         # A running loop may leave this half one frame and half the next, which serves as well.
         return self._drift.glance(self._inputs) if settled and self.watches_drift else None
+
+    def _latest_frame(self, decided: bool) -> Frame:
+        if not decided:
+            raise self.network.failure()
+        return self.frame_of(
+            self.handle.frame, self.network.handle.scores, self.network.handle.speech
+        )
 
     def _start(self, layout: Layout, columns: list[int]) -> None:
         manifest, handle, kernel = self.model.manifest, self.handle, self.kernel

@@ -11,8 +11,10 @@ from phonate.errors import RecipeError
 from phonate.stages.kernel import Features
 from phonate_trainer.cnn.descent import descend
 from phonate_trainer.cnn.layers import array, export_layer
-from phonate_trainer.models.base import Examples, Scaler, Scores
+from phonate_trainer.models.base import Classifier, Examples, Scaler, Scores
 from phonate_trainer.models.graph import Graph
+from phonate_trainer.models.steps import After
+from phonate_trainer.models.summaries import Summaries
 from phonate_trainer.models.variations import with_random_gains
 from phonate_trainer.recipes.recipe import ModelSettings
 
@@ -40,7 +42,7 @@ class EnvelopeCnn:
         return graph.op("Mean", *votes)
 
 
-def fit(examples: Examples, settings: ModelSettings) -> EnvelopeCnn:
+def fit(examples: Examples, settings: ModelSettings) -> Classifier:
     plan = examples.plan
     if not plan or len({pool.windows for _, pool, _ in plan.pool_spans()}) > 1:
         raise RecipeError(
@@ -48,7 +50,13 @@ def fit(examples: Examples, settings: ModelSettings) -> EnvelopeCnn:
             "model.select_channels must be off. Change those, or --set cnn.input=waveform."
         )
     spans = [np.arange(s.start, s.stop).reshape(p.windows, -1) for _, p, s in plan.pool_spans()]
-    columns, scaler = np.hstack(spans).T, Scaler.of(examples, settings)
+    columns, shown = np.hstack(spans).T, examples
+    # A convolution finds its own means over time.
+    if summaries := settings.summaries and Summaries.of(plan, over_time=False):
+        shown = examples.through(summaries)
+        places = np.arange(shown.features.shape[1]).reshape(-1, len(spans[0]), summaries.channels)
+        columns = np.hstack(list(places)).T
+    scaler = Scaler.of(shown, settings)
     random, chances = np.random.default_rng(settings.seed), examples.weights / len(examples)
     wanted = torch.eye(examples.classes)[examples.targets]
 
@@ -56,6 +64,7 @@ def fit(examples: Examples, settings: ModelSettings) -> EnvelopeCnn:
         def loss() -> torch.Tensor:
             rows = random.choice(len(examples), BATCH, p=chances)
             varied = with_random_gains(examples.features[rows], plan, OCTAVES, random)
+            varied = summaries(varied) if summaries else varied
             inputs, targets = torch.from_numpy(scaler.single(varied)[:, columns]), wanted[rows]
             # Blends of two trials fill the space between words with doubt.
             share = torch.from_numpy(random.beta(MIXING, MIXING, (BATCH, 1))).float()
@@ -73,7 +82,8 @@ def fit(examples: Examples, settings: ModelSettings) -> EnvelopeCnn:
     with torch.random.fork_rng():
         torch.manual_seed(settings.seed)
         shape = *columns.shape, settings.units, examples.classes
-        return EnvelopeCnn(scaler, columns, [taught(_network(*shape)) for _ in range(MEMBERS)])
+        cnn = EnvelopeCnn(scaler, columns, [taught(_network(*shape)) for _ in range(MEMBERS)])
+    return After(summaries, cnn) if summaries else cnn
 
 
 def _network(envelopes: int, windows: int, units: int, classes: int) -> nn.Sequential:

@@ -22,9 +22,9 @@ from phonate_trainer.recipes.recipe import Recipe
 FOLDS = 3
 CONFIDENCE = 0.95
 THRESHOLDS = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.99)
-HOLDS_MS = (30.0, 60.0, 90.0, 150.0, 200.0, 300.0)
+HOLDS_MS = (30.0, 60.0, 80.0, 150.0, 200.0, 300.0)
 AGREEMENTS = (0.0, 0.4, 0.6)
-USUAL = Rule(threshold=0.5, hold_ms=90.0)
+USUAL = Rule(threshold=0.5, hold_ms=80.0)
 """A few hundred words tell rules apart only roughly, so leaving this one must earn its cost:"""
 THRESHOLD_COST, HOLD_COST_A_SECOND, AGREEMENT_COST = 0.25, 0.6, 0.08
 UNMEANT_COST = 1.5

@@ -7,6 +7,7 @@ from phonate_trainer.features.front_end import FrontEnd
 from phonate_trainer.models.base import Classifier, Examples
 from phonate_trainer.models.cascade import fit_cascade
 from phonate_trainer.models.steps import After, BestChannels, Level, Step, Wiener
+from phonate_trainer.models.summaries import Summaries
 from phonate_trainer.models.svm import CLEAR_GAIN, held_out_accuracy
 from phonate_trainer.recipes.recipe import Recipe
 
@@ -40,6 +41,10 @@ def fit_steps(
     if settings.wiener:
         steps.append(wiener := Wiener.of(examples))
         examples = examples.through(wiener)
+    wanted = settings.summaries and settings.kind == "svm"
+    if wanted and examples.plan and (summaries := Summaries.of(examples.plan)):
+        steps.append(summaries)
+        examples = replace(examples.through(summaries), plan=None)
     return steps, examples, selected
 
 

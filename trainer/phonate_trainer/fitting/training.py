@@ -71,6 +71,8 @@ class Trained:
     """The channels kept by `model.select_channels`."""
     remembers: bool
     """Whether its scores depend on earlier frames."""
+    heed: Scores
+    """For each of the cued labels: the say that it has once the detector has found a word."""
     detector: Detector | None = None
     own: Own | None = None
     """If the study has an estimator."""
@@ -79,7 +81,7 @@ class Trained:
         """The same decoder, with a slot in place of the estimator."""
         assert self.own
         cued = Scorer(self.own.hollow, self.cued.labels)
-        live = with_detector(cued, self.detector, confirm=True) if self.detector else cued
+        live = with_detector(cued, self.detector, self.heed, True) if self.detector else cued
         return replace(self, cued=cued, live=live)
 
     @property
@@ -107,11 +109,13 @@ def fit(study: Study, split: Split, live: bool = True) -> Trained:
     else:
         classifier, selected = fit_chain(recipe, front, examples, REST in material.labels, words)
     cued = scorer = Scorer(classifier, material.labels)
+    heed = np.where(words, 1, recipe.model.veto)
     if live and recipe.detects:
         detector = learn_detector(study, split, material)
-        scorer = with_detector(cued, detector, confirm=own is not None)
+        scorer = with_detector(cued, detector, heed, confirm=own is not None)
     baseline = Baseline.of(examples.features, examples.rest)
-    return Trained(material, cued, scorer, baseline, selected, recipe.reads_waveform, detector, own)
+    remembers = recipe.reads_waveform
+    return Trained(material, cued, scorer, baseline, selected, remembers, heed, detector, own)
 
 
 def gather(study: Study, split: Split) -> Material:
@@ -158,11 +162,11 @@ def learn_detector(study: Study, split: Split, material: Material) -> Detector:
     return fit_detector(words, others, front.plan, octaves, model.squash, model.seed)
 
 
-def with_detector(cued: Scorer, detector: Classifier, confirm: bool = False) -> Scorer:
+def with_detector(cued: Scorer, detector: Classifier, heed: Scores, confirm: bool) -> Scorer:
     """With `confirm`, the classifier has a say even if it has only one word to name."""
     if confirm and len(cued.labels) == 2 and REST in cued.labels:
         return Scorer(BothAgree(detector, cued.classifier), cued.labels)
-    both = WhenAndWhich(detector, cued.classifier, len(cued.labels), REST in cued.labels)
+    both = WhenAndWhich(detector, cued.classifier, REST in cued.labels, heed)
     return Scorer(both, np.union1d(cued.labels, [REST]))
 
 

@@ -109,14 +109,14 @@ class WhenAndWhich:
 
     detector: Classifier
     classifier: Classifier
-    classes: int
-    """Of the classifier."""
     has_rest: bool
     """Whether its first class is rest, which the detector knows better."""
+    heed: Scores
+    """What each class's score is multiplied by."""
 
     @property
-    def _kept(self) -> NDArray[np.float64]:
-        return np.eye(self.classes)[:, int(self.has_rest) :]
+    def _kept(self) -> Scores:
+        return np.diag(self.heed)[:, int(self.has_rest) :]
 
     def scores(self, features: Features) -> Scores:
         judged, width = self.detector.scores(features), self._kept.shape[1]

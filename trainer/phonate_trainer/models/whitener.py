@@ -1,4 +1,4 @@
-"""Shrinks the directions in which examples of one class differ most from each other."""
+"""Keeps what tells classes apart, and shrinks what differs between examples of one class."""
 
 from dataclasses import dataclass
 
@@ -17,6 +17,8 @@ SHRINKAGE = 3
 
 @dataclass(frozen=True)
 class Whitener:
+    weights: Floats
+    """Of each feature: the share of its variance that lies between the classes."""
     axes: Floats
     """Orthonormal rows."""
     taken: Floats
@@ -24,16 +26,19 @@ class Whitener:
 
     @classmethod
     def of(cls, points: Floats, targets: NDArray[np.int64]) -> "Whitener":
-        scatter = points.copy()
-        for target in np.unique(targets):
-            scatter[targets == target] -= points[targets == target].mean(axis=0)
+        classes, which = np.unique(targets, return_inverse=True)
+        means = np.array([points[targets == target].mean(axis=0) for target in classes])[which]
+        weights = means.var(axis=0) / (points.var(axis=0) + 1e-30)
+        scatter = (points - means) * weights
         _, lengths, axes = randomized_svd(scatter, MOST_AXES, n_iter=3, random_state=0)
         floor = SHRINKAGE * np.square(scatter).sum() / scatter.shape[1] + 1e-30
-        return cls(axes, 1 - np.sqrt(floor / (floor + lengths**2)))
+        return cls(weights, axes, 1 - np.sqrt(floor / (floor + lengths**2)))
 
     def __call__(self, points: Floats) -> Floats:
+        points = points * self.weights
         return points - (points @ self.axes.T * self.taken) @ self.axes
 
     def export(self, graph: Graph, points: str) -> str:
+        points = graph.op("Mul", points, self.weights)
         along = graph.op("Gemm", points, self.axes.T)
         return graph.op("Gemm", along, -self.taken[:, None] * self.axes, points)

@@ -124,11 +124,13 @@ class ModelSettings:
     components: Count = 10
     normalise: Literal["all", "rest"] = "all"
     squash: bool = False
+    summaries: bool = False
     whiten: bool = False
     duels: bool = False
     wiener: bool = False
     select_channels: bool = False
     gate: Literal["none", "class", "cascade"] = "class"
+    veto: Annotated[float, Between(0.001, 1)] = 1.0
     seed: Annotated[int, Between(0, 2**32 - 1)] = 0
 
     def __post_init__(self) -> None:

@@ -102,6 +102,23 @@ def test_push_names_the_shape_it_takes(model, wrong):
         Decoder.load(model).push(wrong)
 
 
+def test_push_takes_int32_however_it_lies_in_memory(model, counts):
+    expected = Decoder.load(model).push(counts)
+    unaligned = np.frombuffer(b"-" + counts.tobytes(), np.int32, offset=1).reshape(counts.shape)
+    spelt_out = counts.view(counts.dtype.newbyteorder("<"))
+    for each in np.asfortranarray(counts), counts.repeat(2, axis=0)[::2], unaligned, spelt_out:
+        assert Decoder.load(model).push(each) == expected
+    assert Decoder.load(model).push(counts[:0]) == []
+
+
+def test_push_keeps_nothing_of_its_frames(model, counts):
+    decoder = Decoder.load(model)
+    decoder.push(counts)
+    before = sys.getallocatedblocks()
+    assert len(decoder.push(counts)) > 500
+    assert sys.getallocatedblocks() - before < 100
+
+
 def test_the_environment_forces_a_path(model, monkeypatch):
     monkeypatch.setenv("PHONATE_KERNEL", "scalar")
     assert Decoder.load(model).kernel_path == "scalar"

@@ -7,7 +7,6 @@ from phonate_trainer.features.front_end import FrontEnd
 from phonate_trainer.models.base import Classifier, Examples
 from phonate_trainer.models.cascade import fit_cascade
 from phonate_trainer.models.steps import After, BestChannels, Level, Step, Wiener
-from phonate_trainer.models.summaries import Summaries
 from phonate_trainer.models.svm import CLEAR_GAIN, held_out_accuracy
 from phonate_trainer.recipes.recipe import Recipe
 
@@ -41,10 +40,6 @@ def fit_steps(
     if settings.wiener:
         steps.append(wiener := Wiener.of(examples))
         examples = examples.through(wiener)
-    wanted = settings.summaries and settings.kind == "svm"
-    if wanted and examples.plan and (summaries := Summaries.of(examples.plan)):
-        steps.append(summaries)
-        examples = replace(examples.through(summaries), plan=None)
     return steps, examples, selected
 
 
@@ -53,6 +48,6 @@ def _level(recipe: Recipe, front: FrontEnd, examples: Examples) -> Level | None:
     whole, half = (Level.of(front.plan, share) for share in (1, 0.5))
     if not (recipe.trials.gain_jitter and whole and half):
         return None
-    words, quick = examples.words(), replace(recipe.model, whiten=False)
+    words, quick = examples.words(), replace(recipe.model, whiten=False, summaries=False)
     without, with_half = (held_out_accuracy(words.through(step), quick) for step in (whole, half))
     return half if with_half > without + CLEAR_GAIN else whole

@@ -8,7 +8,9 @@ than scikit-learn.
 """
 
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +22,7 @@ from sklearn.svm import SVC
 from phonate.stages.kernel import Features
 from phonate_trainer.models.base import Examples, Scaler, Scores, softmax_layer
 from phonate_trainer.models.graph import Graph
+from phonate_trainer.models.summaries import Summaries
 from phonate_trainer.models.whitener import Whitener
 from phonate_trainer.recipes.recipe import ModelSettings
 
@@ -29,6 +32,8 @@ SOFTMAX_C = 30
 DUEL_SHARPNESS = 4
 CLEAR_GAIN = 0.02
 """No fold shows another day, so what helps there is given up only for this much accuracy."""
+CLOSER = (3, 5)
+"""Times c and gamma. With few channels, words differ in details that a broad kernel blurs."""
 MOST_EXAMPLES = 5000
 """Training is quadratic in examples, and each support vector costs time on every frame."""
 
@@ -42,11 +47,13 @@ class Svm:
     """None for the linear kernel."""
     softmax: LogisticRegression | None
     """None for duels."""
-    whitener: Whitener | None = None
+    whitener: Whitener | None
+    summaries: Summaries | None
 
     def scores(self, features: Features) -> Scores:
         similarity = np.zeros((len(features), self.machine.shape_fit_[0]))
-        points = self.whitener(self.scaler(features)) if self.whitener else self.scaler(features)
+        points = self.scaler(self.summaries(features) if self.summaries else features)
+        points = self.whitener(points) if self.whitener else points
         similarity[:, self.machine.support_] = _gram(points, self.vectors, self.gamma)
         decisions = _decisions(self.machine, similarity)
         if self.softmax:
@@ -55,7 +62,8 @@ class Svm:
         return special.softmax(-np.logaddexp(0, decisions @ against) @ losers, axis=1)
 
     def export(self, graph: Graph, features: str) -> str:
-        value = self.scaler.export(graph, features)
+        value = self.summaries.export(graph, features) if self.summaries else features
+        value = self.scaler.export(graph, value)
         if self.whitener:
             value = self.whitener.export(graph, value)
         weights, bias = _pair_weights(self.machine), self.machine.intercept_
@@ -104,21 +112,32 @@ def held_out_accuracy(examples: Examples, settings: ModelSettings) -> float:
 
 
 def fit(examples: Examples, settings: ModelSettings) -> Svm:
+    accuracy = cache(partial(held_out_accuracy, examples.words()))
+
+    def unless_clearly_better(**changes: Any) -> ModelSettings:
+        other = replace(settings, **changes)
+        return other if accuracy(other) > accuracy(settings) + CLEAR_GAIN else settings
+
+    if settings.summaries:
+        c, gamma = np.multiply(CLOSER, [np.max(settings.c), settings.gamma]).tolist()
+        settings = unless_clearly_better(summaries=False, c=c, gamma=gamma)
     if settings.whiten:
-        plain, words = replace(settings, whiten=False), examples.words()
-        if held_out_accuracy(words, plain) > held_out_accuracy(words, settings) + CLEAR_GAIN:
-            settings = plain
+        settings = unless_clearly_better(whiten=False)
     return _fit(examples, settings)
 
 
 def _fit(examples: Examples, settings: ModelSettings) -> Svm:
-    examples = examples.at_most(MOST_EXAMPLES)
+    examples, summaries = examples.at_most(MOST_EXAMPLES), None
+    if settings.summaries and examples.plan and (summaries := Summaries.of(examples.plan)):
+        examples = examples.through(summaries)
     # Rest varies in ways of its own, which say nothing of what tells two words apart.
     basis = examples.words() if settings.duels else examples
     scaler = Scaler.of(basis, settings)
     scaled, targets, weights = scaler(examples.features), examples.targets, examples.weights
-    whitener = Whitener.of(scaler(basis.features), basis.targets) if settings.whiten else None
-    scaled = whitener(scaled) if whitener else scaled
+    whitener = None
+    if settings.whiten:
+        whitener = Whitener.of(scaler(basis.features), basis.targets, weigh=settings.summaries)
+        scaled = whitener(scaled)
     size = max(float(scaled.var(axis=0).sum()), 1e-9)
     gamma = settings.gamma / size if settings.kernel == "rbf" else None
     # With this, C means about the same for either kernel, and for any number of features.
@@ -133,7 +152,7 @@ def _fit(examples: Examples, settings: ModelSettings) -> Svm:
 
     final = machine(np.ones(len(examples), bool))
     if settings.duels:
-        return Svm(scaler, final, scaled[final.support_], gamma, None, whitener)
+        return Svm(scaler, final, scaled[final.support_], gamma, None, whitener, summaries)
     decisions = _decisions(final, gram)
     for held in examples.inner_folds():
         decisions[held] = _decisions(machine(~held), gram[np.ix_(held, ~held)])
@@ -142,7 +161,7 @@ def _fit(examples: Examples, settings: ModelSettings) -> Svm:
     softmax = LogisticRegression(C=SOFTMAX_C * per_trial, max_iter=1000).fit(
         decisions, targets, weights
     )
-    return Svm(scaler, final, scaled[final.support_], gamma, softmax, whitener)
+    return Svm(scaler, final, scaled[final.support_], gamma, softmax, whitener, summaries)
 
 
 def _gram(rows: Floats, columns: Floats, gamma: float | None) -> Floats:

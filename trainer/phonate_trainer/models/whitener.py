@@ -18,17 +18,18 @@ SHRINKAGE = 3
 @dataclass(frozen=True)
 class Whitener:
     weights: Floats
-    """Of each feature: the share of its variance that lies between the classes."""
+    """Of each feature: 1, or the share of its variance that lies between the classes."""
     axes: Floats
     """Orthonormal rows."""
     taken: Floats
     """The share of each that is removed."""
 
     @classmethod
-    def of(cls, points: Floats, targets: NDArray[np.int64]) -> "Whitener":
+    def of(cls, points: Floats, targets: NDArray[np.int64], weigh: bool) -> "Whitener":
         classes, which = np.unique(targets, return_inverse=True)
         means = np.array([points[targets == target].mean(axis=0) for target in classes])[which]
-        weights = means.var(axis=0) / (points.var(axis=0) + 1e-30)
+        between = means.var(axis=0) / (points.var(axis=0) + 1e-30)
+        weights = between if weigh else np.ones_like(between)
         scatter = (points - means) * weights
         _, lengths, axes = randomized_svd(scatter, MOST_AXES, n_iter=3, random_state=0)
         floor = SHRINKAGE * np.square(scatter).sum() / scatter.shape[1] + 1e-30

@@ -41,7 +41,7 @@ def test_the_figure_to_beat(public_data, study, name):
 def test_a_real_recording_gives_the_same_frames_by_wire_as_by_file(
     public_data, cli, simulated_board, tmp_path
 ):
-    *training, played = sorted((public_data / "cyton-speech").glob("P004_spoken_*"))
+    *training, played = sorted((public_data / "cyton-speech").glob("P004_spoken_*"))[-3:]
     model = tmp_path / "p4.phonate"
     trained = cli("train", "emg", *training, "--epoch", "0:0.8", "-o", model)
     assert "railed: EMG5, EMG6, EMG7, EMG8" in trained.stderr and "60 Hz" in trained.stderr

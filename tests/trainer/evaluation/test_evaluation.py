@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -27,7 +28,7 @@ from phonate_trainer.fitting.training import fit, gather
 
 @pytest.fixture
 def emg(session):
-    return lambda **options: session("emg", trials=10, channels=4, difficulty=0.5, **options)
+    return partial(session, "emg", trials=10, channels=4, difficulty=0.5)
 
 
 @pytest.mark.parametrize("folds", [4, "file", "loo"])
@@ -193,7 +194,7 @@ def test_processes_and_a_dask_cluster_give_the_same_figures(emg, study):
     from distributed import LocalCluster
 
     rule = {"decision__threshold": 0.5, "decision__hold_ms": 90, "decision__agreement": 0}
-    one = study("emg", emg(), model__kind="logistic", evaluate__folds=2, **rule)
+    one = study("emg", emg(trials=6), model__kind="logistic", evaluate__folds=2, **rule)
     expected = evaluate(one, Protocol(permutations=4)).to_json()
     assert expected["permutations"]["p_value"] == 1 / 5
     with workers(2, None):

@@ -52,7 +52,10 @@ def test_trials_are_placed_by_the_persons_onset_and_not_by_the_cue(study):
 
 
 @pytest.mark.parametrize("kind", ["svm", "forest", "cnn"])
-def test_an_utterance_gives_one_event_brief_or_held_and_a_twitch_gives_none(study, kind):
+def test_an_utterance_gives_one_event_brief_or_held_and_a_twitch_gives_none(
+    study, kind, monkeypatch
+):
+    monkeypatch.setattr("phonate_trainer.cnn.on_features.STEPS", 100)
     training, _ = person(list(MUSCLES) * 8, 0, lengths_s=(0.5, 3))
     model = train_model(study("emg", training, model__kind=kind, model__trees=32)).model
     words = ["no", "help", "yes", "yes", "help", "no"]

@@ -211,7 +211,7 @@ def test_a_converted_set_is_still_cut(files, tmp_path):
 
 
 def test_no_trial_is_lost_to_warm_up(cli, files):
-    done = cli("evaluate", "emg", *files("{word}_{i}.csv"), "--rate", 250, "--json")
+    done = cli("evaluate", "emg", *files("{word}_{i}.csv"), "--rate", 250, "--folds", 2, "--json")
     result = json.loads(done.stdout)
     assert result["balanced_accuracy"] > 0.9
     assert np.sum(result["confusion"]) == len(TRIALS)

@@ -10,7 +10,6 @@ than scikit-learn.
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -114,15 +113,16 @@ def held_out_accuracy(examples: Examples, settings: ModelSettings) -> float:
 def fit(examples: Examples, settings: ModelSettings) -> Svm:
     accuracy = cache(partial(held_out_accuracy, examples.words()))
 
-    def unless_clearly_better(**changes: Any) -> ModelSettings:
-        other = replace(settings, **changes)
-        return other if accuracy(other) > accuracy(settings) + CLEAR_GAIN else settings
+    def better(usual: ModelSettings, other: ModelSettings) -> ModelSettings:
+        return other if accuracy(other) > accuracy(usual) + CLEAR_GAIN else usual
 
     if settings.summaries:
         c, gamma = np.multiply(CLOSER, [np.max(settings.c), settings.gamma]).tolist()
-        settings = unless_clearly_better(summaries=False, c=c, gamma=gamma)
+        closer = replace(settings, summaries=False, c=c, gamma=gamma)
+        # Summaries tell words from each other, and not a word from silence.
+        settings = better(settings, closer) if examples.classes - examples.silent > 1 else closer
     if settings.whiten:
-        settings = unless_clearly_better(whiten=False)
+        settings = better(settings, replace(settings, whiten=False))
     return _fit(examples, settings)
 
 

@@ -87,6 +87,23 @@ def test_a_forest_agrees_at_each_threshold_and_a_step_either_side(classes):
     assert scores == pytest.approx(forest.trees.predict_proba(probes), abs=1e-5)
 
 
+def test_export_allows_a_tie_that_rounding_breaks_the_other_way():
+    training = examples(2)
+    forest = fit_classifier(training, MODELS["forest"])
+    root, ties = forest.trees.estimators_[0].tree_, training.features.copy()
+    ties[:, root.feature[0]] = root.threshold[0]
+
+    class RoundsAway:
+        export = forest.export
+
+        def scores(self, features):
+            return forest.scores(features + np.float32(2e-6) * step)
+
+    step = 1 if ties[0, root.feature[0]] <= root.threshold[0] else -1
+    graph = to_onnx(RoundsAway(), ties)
+    assert np.abs(replay(graph, ties) - RoundsAway().scores(ties)).max() > 0.01
+
+
 def test_export_refuses_a_mismatch():
     training = examples(3)
     right = fit_classifier(training, MODELS["logistic"])

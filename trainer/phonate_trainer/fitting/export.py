@@ -17,12 +17,13 @@ from phonate_trainer.dataset.task import Task
 from phonate_trainer.fitting.habits import learn_habits
 from phonate_trainer.fitting.repair import learn_repair
 from phonate_trainer.fitting.training import Trained
-from phonate_trainer.models.base import Classifier
+from phonate_trainer.models.base import Classifier, Scores
 from phonate_trainer.models.graph import Graph
 from phonate_trainer.recipes.recipe import Recipe
 
 PARITY_VECTORS = 1000
 PARITY_TOLERANCE = 1e-3
+ROUNDING, NUDGES = 5e-7, 4
 
 
 def to_onnx(classifier: Classifier, features: Features) -> bytes:
@@ -31,14 +32,26 @@ def to_onnx(classifier: Classifier, features: Features) -> bytes:
     expected, graph = classifier.scores(sample), Graph()
     scores = classifier.export(graph, "features")
     onnx = graph.finish({"features": sample.shape[1]}, {"scores": (scores, expected.shape[1])})
-    error = np.abs(Network(onnx, sample[0].copy()).replay(sample) - expected).max()
-    if not error <= PARITY_TOLERANCE:
+    errors = np.abs(Network(onnx, sample[0].copy()).replay(sample) - expected)
+    if errors.max() > PARITY_TOLERANCE:
+        errors -= _swayed_by_rounding(classifier, sample, expected)
+    if not (error := errors.max()) <= PARITY_TOLERANCE:
         raise ModelError(
             f"onnxruntime's scores differ from the trained model's by {error:.2g}, past the limit "
             f"of {PARITY_TOLERANCE:g}, so no model was written. Regularise more "
             "(--set model.c=0.1), or choose another --model."
         )
     return onnx
+
+
+def _swayed_by_rounding(classifier: Classifier, sample: Features, expected: Scores) -> Scores:
+    """How far the last bits of its features move each of the classifier's own scores.
+
+    A value that sits on a tree's threshold, or on a gate's, may rightly fall to either side.
+    """
+    nudges = np.random.default_rng(0).normal(0, ROUNDING, (NUDGES, 1, sample.shape[1]))
+    nudged = (sample * (1 + nudge).astype(np.float32) for nudge in [*nudges, *-nudges])
+    return np.max([np.abs(classifier.scores(each) - expected) for each in nudged], axis=0)
 
 
 def to_model(recipe: Recipe, task: Task, trained: Trained, rule: Rule) -> Model:

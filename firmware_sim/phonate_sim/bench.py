@@ -22,7 +22,7 @@ from phonate.recordings.edf import read_edf
 from phonate.recordings.recording import Recording
 from phonate.signals import FRAMES_PER_SECOND, Layout, frame_end, frames_in
 from phonate.sources import Block, SourceSettings, open_source
-from phonate.sources.cyton import microvolts_per_count
+from phonate.sources.boards.cyton import microvolts_per_count
 from phonate.stages.decision import Event
 from phonate_sim.board import Collector, SimulatedBoard
 from phonate_sim.playlist import Playable, noise, preloaded

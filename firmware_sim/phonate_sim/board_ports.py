@@ -12,8 +12,8 @@ from pathlib import Path
 from phonate.errors import PhonateError
 from phonate.sources import BOARDS
 from phonate.sources.address import Address
-from phonate.sources.network import Url
-from phonate.sources.port import Port
+from phonate.sources.links.network import Url
+from phonate.sources.links.port import Port
 from phonate_sim.device import Device
 from phonate_sim.firmware import firmware_of
 

@@ -11,8 +11,8 @@ from phonate._native import lib
 from phonate.errors import SourceError
 from phonate.sources import BOARDS, SourceSettings
 from phonate.sources.address import Address
-from phonate.sources.amplifier import Amplifier
-from phonate.sources.port import Port
+from phonate.sources.boards.amplifier import Amplifier
+from phonate.sources.links.port import Port
 from phonate.sources.source import IDLE_S
 from phonate_sim.device import Device
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from phonate._native import ffi, lib
 
-from phonate.sources.native import find_description, parse_description
+from phonate.sources.boards.native import find_description, parse_description
 
 SKETCH = Path(__file__).parents[2] / "deploy/arduino/phonate_native/phonate_native.ino"
 AVR = Path("/usr/share/arduino/hardware/arduino/avr")

@@ -7,7 +7,7 @@ import numpy as np
 
 from phonate.errors import PhonateError
 from phonate.recordings.recording import Recording
-from phonate.sources.chords import STOCK
+from phonate.sources.boards.chords import STOCK
 from phonate_sim.firmware.base import Firmware, Packets
 
 SILENCE_S = 1.0

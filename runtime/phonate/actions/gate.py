@@ -17,7 +17,7 @@ class Conditions:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Ruling:
     act: str | None = None
     """The word whose actions are due."""
     remark: str = ""
@@ -31,30 +31,30 @@ class Gate:
         self._pending: str | None = None
         self._pending_until_s = 0.0
 
-    def hear(self, word: str, time_s: float) -> list[Verdict]:
+    def hear(self, word: str, time_s: float) -> list[Ruling]:
         conditions, verdicts = self._conditions, self.expire(time_s)
         pending, self._pending = self._pending, None
         if pending is not None:
             if word == conditions.confirms[pending]:
-                return [Verdict(pending, f"'{pending}' is confirmed.")]
-            verdicts.append(Verdict(remark=f"'{pending}' is cancelled."))
+                return [Ruling(pending, f"'{pending}' is confirmed.")]
+            verdicts.append(Ruling(remark=f"'{pending}' is cancelled."))
         if word == conditions.wake:
             self._awake_until_s = time_s + conditions.wake_s
-            verdicts.append(Verdict(remark=f"Awake for {conditions.wake_s:g} s."))
+            verdicts.append(Ruling(remark=f"Awake for {conditions.wake_s:g} s."))
         if word not in self._words:
             return verdicts
         if conditions.wake and time_s > self._awake_until_s and word not in conditions.always:
-            return [*verdicts, Verdict(remark=f"'{word}' acts only after '{conditions.wake}'.")]
+            return [*verdicts, Ruling(remark=f"'{word}' acts only after '{conditions.wake}'.")]
         if confirm := conditions.confirms.get(word):
             self._pending, self._pending_until_s = word, time_s + conditions.confirm_s
-            return [*verdicts, Verdict(remark=f"Say '{confirm}' to confirm '{word}'.")]
-        return [*verdicts, Verdict(word)]
+            return [*verdicts, Ruling(remark=f"Say '{confirm}' to confirm '{word}'.")]
+        return [*verdicts, Ruling(word)]
 
-    def expire(self, time_s: float) -> list[Verdict]:
+    def expire(self, time_s: float) -> list[Ruling]:
         if self._pending is None or time_s <= self._pending_until_s:
             return []
         pending, self._pending = self._pending, None
-        return [Verdict(remark=f"'{pending}' was not confirmed in time.")]
+        return [Ruling(remark=f"'{pending}' was not confirmed in time.")]
 
     def reset(self) -> None:
         """Go back to sleep, and forget what waits to be confirmed."""

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from phonate.actions.action import ActionError
 from phonate.actions.action_file import ActionFile
-from phonate.actions.gate import Gate, Verdict
+from phonate.actions.gate import Gate, Ruling
 from phonate.actions.keyboard import Hold, KeyAction
 from phonate.actions.mqtt import Publish, probe
 from phonate.actions.runner import Runner
@@ -83,13 +83,13 @@ class Actions(Output):
     def close(self) -> None:
         self._runner.close()
 
-    def _follow(self, verdicts: list[Verdict]) -> None:
-        for verdict in verdicts:
-            if verdict.act is not None:
-                for action in self._actions[verdict.act]:
-                    self._runner.start(verdict.act, action)
-            if verdict.remark:
-                self._tell(verdict.remark)
+    def _follow(self, verdicts: list[Ruling]) -> None:
+        for ruling in verdicts:
+            if ruling.act is not None:
+                for action in self._actions[ruling.act]:
+                    self._runner.start(ruling.act, action)
+            if ruling.remark:
+                self._tell(ruling.remark)
 
 
 class DryRun(Output):
@@ -104,9 +104,9 @@ class DryRun(Output):
             self._tell(f"{release.time:.2f} s: '{release.label}' would let go")
         if not (event := frame.event):
             return
-        for verdict in self._gate.hear(event.label, event.time):
-            if verdict.remark:
-                self._tell(f"{event.time:.2f} s: {verdict.remark}")
-            for action in self._actions[verdict.act] if verdict.act is not None else ():
-                self._tell(f"{event.time:.2f} s: '{verdict.act}' would {action}")
+        for ruling in self._gate.hear(event.label, event.time):
+            if ruling.remark:
+                self._tell(f"{event.time:.2f} s: {ruling.remark}")
+            for action in self._actions[ruling.act] if ruling.act is not None else ():
+                self._tell(f"{event.time:.2f} s: '{ruling.act}' would {action}")
                 self._holding |= isinstance(action, Hold)

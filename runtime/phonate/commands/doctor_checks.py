@@ -13,7 +13,8 @@ from pathlib import Path
 from phonate.commands.doctor_finding import Finding
 from phonate.commands.doctor_source import check_impedance, check_source
 from phonate.errors import PhonateError
-from phonate.sources import ftdi, serial_port
+from phonate.sources import serial_port
+from phonate.sources.links import ftdi
 from phonate.stages import kernel
 
 CPUS = Path("/sys/devices/system/cpu")

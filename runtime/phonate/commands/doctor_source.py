@@ -15,11 +15,11 @@ from phonate.errors import PhonateError
 from phonate.recordings.rolling_quality import RollingQuality
 from phonate.sources import BOARDS, Block, Source, SourceSettings, open_source, true_rate_hz
 from phonate.sources.address import Address
-from phonate.sources.amplifier import Amplifier
-from phonate.sources.channel_settings import settings_of
-from phonate.sources.cyton import Cyton
-from phonate.sources.impedance import Electrode, measure_impedance
-from phonate.sources.rates import unusable_rate
+from phonate.sources.boards.amplifier import Amplifier
+from phonate.sources.boards.channel_settings import settings_of
+from phonate.sources.boards.cyton import Cyton
+from phonate.sources.boards.impedance import Electrode, measure_impedance
+from phonate.sources.clocks.rates import unusable_rate
 
 if TYPE_CHECKING:
     from phonate.decoder import Decoder

@@ -29,7 +29,8 @@ from phonate.live.saver import Saver
 from phonate.model.model_file import check_model_path
 from phonate.outputs.transcript import Tally
 from phonate.recordings.growing_bdf import Recorder, check_free
-from phonate.sources import SourceSettings, ftdi, open_source, serial_port
+from phonate.sources import SourceSettings, open_source, serial_port
+from phonate.sources.links import ftdi
 from phonate.sources.simulated import SimulatedPerson
 
 File = click.Path(path_type=Path)

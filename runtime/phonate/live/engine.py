@@ -11,8 +11,8 @@ from phonate.live.queues import Reports, Samples
 from phonate.recordings.recording import CORRECTION_PREFIX, Gap
 from phonate.signals import FRAMES_PER_SECOND
 from phonate.sources import Block, Source
-from phonate.sources.amplifier import Amplifier
-from phonate.sources.port import Port
+from phonate.sources.boards.amplifier import Amplifier
+from phonate.sources.links.port import Port
 from phonate.sources.source import IDLE_NS
 
 

@@ -4,7 +4,7 @@ import time
 
 from phonate.decoder import Frame
 from phonate.outputs import Output
-from phonate.sources.lsl import import_pylsl
+from phonate.sources.libraries.lsl import import_pylsl
 
 LINGER_S = 0.5
 """liblsl discards what it has not sent when a stream is withdrawn, and has no way to flush."""

@@ -13,15 +13,15 @@ from phonate.errors import SourceError
 from phonate.recordings.edf import read_edf
 from phonate.signals import Layout
 from phonate.sources.address import Address
-from phonate.sources.amplifier import Amplifier, Driver
-from phonate.sources.channel_settings import differences
-from phonate.sources.chords import Chords
-from phonate.sources.cyton import Cyton, Daisy
+from phonate.sources.boards.amplifier import Amplifier, Driver
+from phonate.sources.boards.channel_settings import differences
+from phonate.sources.boards.chords import Chords
+from phonate.sources.boards.cyton import Cyton, Daisy
+from phonate.sources.boards.freeeeg32 import FreeEEG32
+from phonate.sources.boards.lines import Lines
+from phonate.sources.boards.native import Native
+from phonate.sources.clocks.rates import unusable_rate
 from phonate.sources.file import FileSource
-from phonate.sources.freeeeg32 import FreeEEG32
-from phonate.sources.lines import Lines
-from phonate.sources.native import Native
-from phonate.sources.rates import unusable_rate
 from phonate.sources.source import Block, Source, SourceSettings
 
 __all__ = ["Block", "Source", "SourceSettings", "open_source", "serial_port"]
@@ -76,11 +76,11 @@ def _open(
             warn(caution)
         return amplifier
     if colon and kind == "lsl":
-        from phonate.sources.lsl import LslSource
+        from phonate.sources.libraries.lsl import LslSource
 
         return LslSource(Address.parse(spec), settings, warn)
     if colon and kind == "brainflow":
-        from phonate.sources.brainflow import BrainFlowSource
+        from phonate.sources.libraries.brainflow import BrainFlowSource
 
         return BrainFlowSource(Address.parse(spec), settings)
     if colon and kind in (added := _added_sources()).names:

@@ -6,7 +6,7 @@ from phonate._native import ffi, lib
 from phonate.errors import ModelError
 from phonate.stages.kernel import Features
 from phonate.stages.onnx_binding import BindingSession
-from phonate.stages.onnx_library import GraphError, Library, LibrarySession, Port, find_library
+from phonate.stages.onnx_library import GraphError, Library, LibrarySession, Tensor, find_library
 
 MAX_VALUES = 1_000_000
 BOUND = {"features", "scores", "speech", "state", "next_state", "stage"}
@@ -39,7 +39,7 @@ class Network:
 
     def __init__(self, graph: bytes, features: Features) -> None:
         self._session = open_session(graph)
-        self._buffers = buffers = {port.name: _buffer(port) for port in self._session.ports}
+        self._buffers = buffers = {tensor.name: _buffer(tensor) for tensor in self._session.tensors}
         if (
             not {"features", "scores"} <= buffers.keys()
             or len(buffers["features"]) != len(features)
@@ -59,8 +59,8 @@ class Network:
     def read_from(self, features: Features) -> None:
         """Take the input from this array from now on, starting afresh."""
         self._buffers["features"] = features
-        for port in self._session.ports:
-            self._session.bind(port, self._buffers[port.name])
+        for tensor in self._session.tensors:
+            self._session.bind(tensor, self._buffers[tensor.name])
         for name in self._buffers.keys() & BOUND:
             setattr(self.handle, name, ffi.from_buffer("float[]", self._buffers[name]))
             setattr(self.handle, f"n_{name.removeprefix('next_')}", len(self._buffers[name]))
@@ -91,12 +91,12 @@ class Network:
         return scores
 
 
-def _buffer(port: Port) -> Features:
-    width = port.shape[1] if port.shape and len(port.shape) == 2 else None
+def _buffer(tensor: Tensor) -> Features:
+    width = tensor.shape[1] if tensor.shape and len(tensor.shape) == 2 else None
     if not isinstance(width, int) or not 0 < width <= MAX_VALUES:
-        found = "of another type" if port.shape is None else f"shaped {port.shape}"
+        found = "of another type" if tensor.shape is None else f"shaped {tensor.shape}"
         raise ModelError(
-            f"`{port.name}` in the model's graph is {found}, not a float tensor "
+            f"`{tensor.name}` in the model's graph is {found}, not a float tensor "
             "shaped [1, n]. With skl2onnx, export with options={'zipmap': False} and keep only "
             "the probabilities."
         )

@@ -7,7 +7,7 @@ import numpy as np
 from phonate._native import ffi, lib
 from phonate.errors import ModelError
 from phonate.stages.kernel import Features
-from phonate.stages.onnx_library import CONFIGURATION, FATAL, GraphError, Port
+from phonate.stages.onnx_library import CONFIGURATION, FATAL, GraphError, Tensor
 
 
 class BindingSession:
@@ -32,15 +32,15 @@ class BindingSession:
         self._handle = ffi.new_handle(self)
         self._failure: BaseException | None = None
         sides = {True: self._session.get_inputs(), False: self._session.get_outputs()}
-        self.ports = [
-            Port(port.name, is_input, port.shape if port.type == "tensor(float)" else None)
-            for is_input, ports in sides.items()
-            for port in ports
+        self.tensors = [
+            Tensor(tensor.name, is_input, tensor.shape if tensor.type == "tensor(float)" else None)
+            for is_input, tensors in sides.items()
+            for tensor in tensors
         ]
 
-    def bind(self, port: Port, buffer: Features) -> None:
-        bind = self._binding.bind_input if port.is_input else self._binding.bind_output
-        bind(port.name, "cpu", 0, np.float32, [1, len(buffer)], buffer.ctypes.data)
+    def bind(self, tensor: Tensor, buffer: Features) -> None:
+        bind = self._binding.bind_input if tensor.is_input else self._binding.bind_output
+        bind(tensor.name, "cpu", 0, np.float32, [1, len(buffer)], buffer.ctypes.data)
 
     def connect(self, graph: Any) -> None:
         """Tell a `phn_graph` how to run this session."""

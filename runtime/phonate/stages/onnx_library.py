@@ -65,7 +65,7 @@ class GraphError(Exception):
 
 
 @dataclass(frozen=True)
-class Port:
+class Tensor:
     name: str
     is_input: bool
     shape: list[Any] | None
@@ -150,21 +150,21 @@ class LibrarySession:
         self._binding = api.get("CreateIoBinding", self._session)
         # At exit a loop's thread may still be running the graph.
         weakref.finalize(self, _close, api, self._session, self._binding).atexit = False
-        self.ports = [
-            self._port(side, c_size_t(index))
+        self.tensors = [
+            self._tensor(side, c_size_t(index))
             for side in ("Input", "Output")
             for index in range(
                 api.get(f"SessionGet{side}Count", self._session, kind=c_size_t).value
             )
         ]
 
-    def bind(self, port: Port, buffer: Features) -> None:
+    def bind(self, tensor: Tensor, buffer: Features) -> None:
         api, data = self._library, (c_void_p(buffer.ctypes.data), c_size_t(buffer.nbytes))
         shape = (c_int64 * 2)(1, len(buffer)), c_size_t(2)
         value = api.get("CreateTensorWithDataAsOrtValue", api.memory, *data, *shape, c_int(FLOAT))
         try:
-            bind = "BindInput" if port.is_input else "BindOutput"
-            api.call(bind, self._binding, port.name.encode(), value)
+            bind = "BindInput" if tensor.is_input else "BindOutput"
+            api.call(bind, self._binding, tensor.name.encode(), value)
         finally:
             api.release("Value", value)
 
@@ -177,7 +177,7 @@ class LibrarySession:
     def explain(self, failure: Any) -> str:
         return self._library.message(c_void_p(int(ffi.cast("uintptr_t", failure))))
 
-    def _port(self, side: str, index: c_size_t) -> Port:
+    def _tensor(self, side: str, index: c_size_t) -> Tensor:
         api, shape = self._library, None
         text = api.get(f"SessionGet{side}Name", self._session, index, api.allocator)
         name = ctypes.string_at(text).decode(errors="replace")
@@ -189,7 +189,7 @@ class LibrarySession:
             api.call("GetDimensions", tensor, sizes := (c_int64 * rank.value)(), rank)
             shape = list(sizes)
         api.release("TypeInfo", described)
-        return Port(name, side == "Input", shape)
+        return Tensor(name, side == "Input", shape)
 
 
 def _close(library: Library, session: c_void_p, binding: c_void_p) -> None:

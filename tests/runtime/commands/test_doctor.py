@@ -13,7 +13,9 @@ from phonate.live import realtime
 from phonate.recordings.edf import read_edf
 from phonate.recordings.recording import Gap
 from phonate.signals import Channel, Layout
-from phonate.sources import Block, SourceSettings, ftdi, library
+from phonate.sources import Block, SourceSettings
+from phonate.sources.libraries import library
+from phonate.sources.links import ftdi
 from phonate_sim.device import Device
 from phonate_sim.faults import Fault
 from phonate_sim.firmware import make_firmware

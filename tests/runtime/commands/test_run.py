@@ -152,8 +152,8 @@ def test_it_stays_light_and_warns_of_the_ftdi_timer(model, played, simulated_boa
     timer.chmod(0o444)
     script = f"""
 import atexit, pathlib, sys
-import phonate.cli, phonate.sources.ftdi
-phonate.sources.ftdi.SYSFS = pathlib.Path({str(tmp_path)!r})
+import phonate.cli, phonate.sources.links.ftdi
+phonate.sources.links.ftdi.SYSFS = pathlib.Path({str(tmp_path)!r})
 atexit.register(lambda: print(*sys.modules, pathlib.Path("/proc/self/status").read_text()))
 phonate.cli.main()
 """

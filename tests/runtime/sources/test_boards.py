@@ -15,7 +15,7 @@ from phonate.recordings.recording import Recording
 from phonate.signals import Channel, Layout
 from phonate.sources import BOARDS, Block, SourceSettings, open_source
 from phonate.sources.address import Address
-from phonate.sources.amplifier import Amplifier
+from phonate.sources.boards.amplifier import Amplifier
 from phonate_sim.device import Device
 from phonate_sim.faults import Fault
 from phonate_sim.firmware import FIRMWARES

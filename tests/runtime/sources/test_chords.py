@@ -13,8 +13,8 @@ from phonate.recordings.recording import Recording
 from phonate.signals import Channel, Layout
 from phonate.sources import BOARDS, SourceSettings
 from phonate.sources.address import Address
-from phonate.sources.amplifier import Amplifier
-from phonate.sources.sniffing import resemblance
+from phonate.sources.boards.amplifier import Amplifier
+from phonate.sources.links.sniffing import resemblance
 from phonate_sim.device import Device
 from phonate_sim.faults import Fault
 from phonate_sim.firmware import make_firmware

@@ -15,8 +15,8 @@ from phonate.errors import SourceError
 from phonate.recordings.edf import read_edf, write_bdf
 from phonate.sources import BOARDS, Block, SourceSettings, open_source
 from phonate.sources.address import Address
-from phonate.sources.amplifier import Amplifier
-from phonate.sources.impedance import measure_impedance
+from phonate.sources.boards.amplifier import Amplifier
+from phonate.sources.boards.impedance import measure_impedance
 from phonate_sim.device import Device
 from phonate_sim.faults import Fault
 from phonate_sim.firmware import make_firmware

@@ -11,7 +11,7 @@ from phonate.errors import SourceError
 from phonate.live.loop import Loop
 from phonate.recordings.recording import Gap
 from phonate.sources import Block, SourceSettings
-from phonate.sources.sample_clock import Timeline
+from phonate.sources.clocks.sample_clock import SampleClock
 from phonate.sources.source import Health
 from phonate_sim.board import Collector
 from phonate_sim.device import Device
@@ -133,12 +133,12 @@ def test_a_lossy_link_loses_one_sample_in_a_hundred_in_short_bursts(rig, board):
 
 @pytest.mark.parametrize("delay_ms", [0, 60])
 def test_a_short_loss_holds_nothing_back_even_if_the_link_has_slowed(delay_ms):
-    timeline = Timeline(Fraction(250), 256, SourceSettings(), Health(), lambda: 0)
+    sample_clock = SampleClock(Fraction(250), 256, SourceSettings(), Health(), lambda: 0)
     sample = np.zeros((1, 8), np.int32)
     for number in range(50):
-        assert len(list(timeline.admit(sample, 0, number * 4_000_000, True))) == 1
-    gap, block = timeline.admit(sample, 5, (55 * 4 + delay_ms) * 1_000_000, True)
-    assert (gap, block.fresh, timeline.clock.resyncing) == (Gap(50, 5), True, False)
+        assert len(list(sample_clock.admit(sample, 0, number * 4_000_000, True))) == 1
+    gap, block = sample_clock.admit(sample, 5, (55 * 4 + delay_ms) * 1_000_000, True)
+    assert (gap, block.fresh, sample_clock.clock.resyncing) == (Gap(50, 5), True, False)
 
 
 def test_a_slow_clock_on_a_very_lossy_link_invents_no_loss(rig):

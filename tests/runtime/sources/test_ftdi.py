@@ -1,6 +1,6 @@
 import pytest
 
-from phonate.sources import ftdi
+from phonate.sources.links import ftdi
 
 
 @pytest.mark.parametrize(("setting", "warns"), [("16\n", True), ("1\n", False), (None, False)])

@@ -15,9 +15,9 @@ from phonate.recordings.recording import Gap, Recording
 from phonate.signals import Channel, Layout
 from phonate.sources import SourceSettings
 from phonate.sources.address import Address
-from phonate.sources.amplifier import Amplifier
-from phonate.sources.lines import Lines
-from phonate.sources.port import Port
+from phonate.sources.boards.amplifier import Amplifier
+from phonate.sources.boards.lines import Lines
+from phonate.sources.links.port import Port
 from phonate_sim.device import Device
 from phonate_sim.faults import Fault
 from phonate_sim.firmware import make_firmware

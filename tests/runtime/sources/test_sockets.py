@@ -12,7 +12,8 @@ import pytest
 from phonate.decoder import Decoder
 from phonate.errors import PhonateError, SourceError
 from phonate.live.loop import Loop
-from phonate.sources import SourceSettings, network, open_source, serial_port
+from phonate.sources import SourceSettings, open_source, serial_port
+from phonate.sources.links import network
 from phonate_sim.device import Device
 from phonate_sim.faults import Fault
 from phonate_sim.firmware import make_firmware

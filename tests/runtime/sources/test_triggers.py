@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from phonate.recordings.roles import trigger_annotations
-from phonate.sources.triggers import Triggers
+from phonate.sources.libraries.triggers import Triggers
 
 
 @pytest.mark.parametrize("idle", [0, -1])

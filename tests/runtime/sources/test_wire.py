@@ -12,7 +12,7 @@ from phonate._native import ffi, lib
 
 from phonate.recordings.edf import read_edf
 from phonate.signals import Channel, Layout
-from phonate.sources.native import find_description, parse_description
+from phonate.sources.boards.native import find_description, parse_description
 
 FORMATS = {
     "cyton": (lib.PHN_CYTON, 8),

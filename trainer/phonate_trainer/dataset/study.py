@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from phonate.recordings.recording import Recording
-from phonate.sources.channel_settings import differences
+from phonate.sources.boards.channel_settings import differences
 from phonate.stages.decision import frames_of
 from phonate.stages.kernel import MAX_CHANNELS
 from phonate_trainer.dataset.alignment import own_onsets

@@ -14,7 +14,7 @@ from phonate_trainer.models.transforms.augmentation import with_random_gains
 from phonate_trainer.spotting.discriminants import Discriminants, fit_discriminants
 from phonate_trainer.spotting.envelopes import Envelopes
 from phonate_trainer.spotting.pooling import PooledFilters
-from phonate_trainer.spotting.splicing import Stream, time_warps
+from phonate_trainer.spotting.splicing import Splice, time_warps
 
 FIRST_STAGES, LATER_STEP = (25, 35, 45, 55), 15
 """Ages in frames."""
@@ -60,9 +60,9 @@ def stage_ages(reach: int, step: int) -> list[int]:
 
 def fit_embedding(
     envelopes: Envelopes,
-    streams: list[Stream],
+    streams: list[Splice],
     labels: Labels,
-    unmeant: Stream,
+    unmeant: Splice,
     gain_jitter: float,
     random: np.random.Generator,
 ) -> Embedding:
@@ -71,12 +71,12 @@ def fit_embedding(
     ages = stage_ages(envelopes.windows * envelopes.step, envelopes.step)
     windows = [age // envelopes.step for age in ages]
 
-    def varied(stream: Stream, age: int) -> Frames:
+    def varied(stream: Splice, age: int) -> Frames:
         count = len(stream.onsets)
         frames = stream.onsets + age + np.rint(random.normal(0, ONSET_JITTER, count)).astype(int)
         return stream.windows(envelopes, frames, time_warps(count, envelopes.windows, random))
 
-    def seen(streams: list[Stream], age: int) -> Features:
+    def seen(streams: list[Splice], age: int) -> Features:
         features = envelopes.features(np.vstack([varied(stream, age) for stream in streams]))
         return with_random_gains(features, envelopes.plan, OCTAVES * gain_jitter, random)
 

@@ -5,7 +5,7 @@ import numpy as np
 from phonate_trainer.dataset.timeline import Frames
 from phonate_trainer.spotting.envelopes import Envelopes, run_bounds
 from phonate_trainer.spotting.onsets import AGE_STEP, FIRST_AGE, OnsetNetwork
-from phonate_trainer.spotting.splicing import Background, Stream
+from phonate_trainer.spotting.splicing import Background, Splice
 
 MOST_SEARCHED = 6000
 MOST_ONSETS = 80
@@ -13,11 +13,11 @@ APART = 60
 """Frames. Onsets closer than this are one."""
 
 
-def false_onsets(envelopes: Envelopes, background: Background, network: OnsetNetwork) -> Stream:
+def false_onsets(envelopes: Envelopes, background: Background, network: OnsetNetwork) -> Splice:
     """The timeline as it was recorded, with those moments for its onsets."""
     frames, reach = np.concatenate(background.kinds), envelopes.windows * envelopes.step
     frames = frames[:: max(len(frames) // MOST_SEARCHED, 5)]
-    recorded = Stream(np.arange(len(envelopes.usable)), np.empty(0, np.int64))
+    recorded = Splice(np.arange(len(envelopes.usable)), np.empty(0, np.int64))
     by_age = network.scores(envelopes.features(recorded.windows(envelopes, frames)))[:, 1:]
     onsets = frames - FIRST_AGE - AGE_STEP * by_age.argmax(axis=1)
     wordless = np.zeros(len(envelopes.usable), bool)
@@ -28,4 +28,4 @@ def false_onsets(envelopes: Envelopes, background: Background, network: OnsetNet
     while len(kept) < MOST_ONSETS and likeness.max() > 0:
         kept.append(onsets[likeness.argmax()])
         likeness[np.abs(onsets - kept[-1]) < APART] = 0
-    return Stream(recorded.source, np.array(kept, np.int64))
+    return Splice(recorded.source, np.array(kept, np.int64))

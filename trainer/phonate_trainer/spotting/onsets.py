@@ -15,7 +15,7 @@ from phonate_trainer.models.transforms.augmentation import time_shuffled, with_r
 from phonate_trainer.models.transforms.coarser import Coarser
 from phonate_trainer.models.transforms.steps import Level
 from phonate_trainer.spotting.envelopes import Envelopes
-from phonate_trainer.spotting.splicing import Background, Stream
+from phonate_trainer.spotting.splicing import Background, Splice
 
 FIRST_AGE, AGE_STEP = 20, 5
 UNSURE = 15
@@ -64,7 +64,7 @@ class OnsetNetwork:
 
 def fit_onsets(
     envelopes: Envelopes,
-    streams: list[Stream],
+    streams: list[Splice],
     background: Background,
     gain_jitter: float,
     random: np.random.Generator,
@@ -116,7 +116,7 @@ def fit_onsets(
 
 
 def _examples(
-    envelopes: Envelopes, stream: Stream, count: int, random: np.random.Generator
+    envelopes: Envelopes, stream: Splice, count: int, random: np.random.Generator
 ) -> tuple[Frames, Frames]:
     """The windows of `count` frames with an onset, then of some without; and the onsets' ages."""
     reach, (latest, earlier) = envelopes.windows * envelopes.step, stream.ages()

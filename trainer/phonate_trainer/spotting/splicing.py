@@ -78,14 +78,14 @@ def time_warps(count: int, windows: int, random: np.random.Generator) -> Frames:
 
 
 @dataclass(frozen=True)
-class Stream:
+class Splice:
     source: Frames
     """For each of its frames, the one of the timeline that it shows."""
     onsets: Frames
     """Of each utterance, by its own frames."""
 
     @classmethod
-    def spliced(cls, words: Utterances, random: np.random.Generator) -> "Stream":
+    def spliced(cls, words: Utterances, random: np.random.Generator) -> "Splice":
         pieces, onsets, length = [], np.empty(len(words), np.int64), 0
         quick = np.append(False, random.random(len(words)) < QUICK_SHARE)
         for place, word in enumerate(random.permutation(len(words))):

@@ -15,7 +15,7 @@ from phonate_trainer.spotting.embedding import Embedding, fit_embedding
 from phonate_trainer.spotting.envelopes import Envelopes
 from phonate_trainer.spotting.fillers import false_onsets
 from phonate_trainer.spotting.onsets import AGE_STEP, FIRST_AGE, UNSURE, OnsetNetwork, fit_onsets
-from phonate_trainer.spotting.splicing import Background, Stream, Utterances
+from phonate_trainer.spotting.splicing import Background, Splice, Utterances
 
 STREAMS = 16
 LEAST_HEARD = 40
@@ -75,7 +75,7 @@ def fit_spotter(
     utterances = Utterances.of(
         envelopes, labels, onsets[taught], np.append(onsets[task.is_word], others)
     )
-    streams = [Stream.spliced(utterances, random) for _ in range(STREAMS)]
+    streams = [Splice.spliced(utterances, random) for _ in range(STREAMS)]
     jitter = task.settings.gain_jitter
     network = fit_onsets(envelopes, streams, background, jitter, random)
     unmeant = false_onsets(envelopes, background, network)

@@ -17,7 +17,7 @@ GO_ON_OVER = 0.1
 
 
 @dataclass(frozen=True)
-class Gate:
+class Cascade:
     """Scores the first `stops` classes itself, and leaves the remainder to `then` to share."""
 
     judge: Classifier
@@ -55,7 +55,7 @@ def fit_cascade(examples: Examples, settings: ModelSettings, stops: list[int]) -
     fine = replace(fine, targets=fine.targets - first, classes=examples.classes - first)
     fine = replace(fine, silent=max(examples.silent - first, 0))
     then = fit_cascade(fine, settings, later) if fine.classes > 1 else None
-    return Gate(fit_classifier(coarse, settings), first, then, examples.classes)
+    return Cascade(fit_classifier(coarse, settings), first, then, examples.classes)
 
 
 def _common_response(examples: Examples) -> Level | None:

@@ -10,7 +10,7 @@ from phonate.console import warn
 from phonate.errors import RecordingError
 from phonate.recordings.recording import Recording
 from phonate.signals import Channel, Layout
-from phonate.sources.cyton import microvolts_per_count
+from phonate.sources.boards.cyton import microvolts_per_count
 from phonate_trainer.readers.clocks.gaps import spaced
 from phonate_trainer.readers.clocks.sample_counters import by_counter
 from phonate_trainer.readers.options import ReadOptions

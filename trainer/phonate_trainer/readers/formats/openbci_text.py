@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from phonate.errors import RecordingError
 from phonate.recordings.roles import BY_NAME, Role, role_of
 from phonate.signals import Channel
-from phonate.sources.cyton import microvolts_per_count
+from phonate.sources.boards.cyton import microvolts_per_count
 from phonate_trainer.readers.clocks.gaps import spaced
 from phonate_trainer.readers.clocks.sample_counters import by_counter
 from phonate_trainer.readers.clocks.timebase import Stamps, find_timing

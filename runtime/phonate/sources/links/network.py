@@ -16,8 +16,8 @@ from typing import Any, Self
 from phonate._native import lib
 from phonate.errors import SourceError
 from phonate.sources.address import Address
-from phonate.sources.port import Port
-from phonate.sources.sniffing import resemblance
+from phonate.sources.links.port import Port
+from phonate.sources.links.sniffing import resemblance
 from phonate.sources.source import IDLE_S, SILENCE_S
 
 LOOPBACK = "127.0.0.1"

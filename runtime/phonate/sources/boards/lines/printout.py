@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phonate._native import ffi, lib
-from phonate.sources.amplifier import MOST_BACKLOG_BYTES, REORDER_S
-from phonate.sources.port import Port
-from phonate.sources.rates import steady_rate
+from phonate.sources.boards.amplifier import MOST_BACKLOG_BYTES, REORDER_S
+from phonate.sources.clocks.rates import steady_rate
+from phonate.sources.links.port import Port
 
 LINE = re.compile(rb"([^\r\n]+)([\r\n])")
 LEAST_LINES = 10

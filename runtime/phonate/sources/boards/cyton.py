@@ -7,9 +7,9 @@ from phonate._native import lib
 from phonate.errors import SourceError
 from phonate.signals import Channel, Layout
 from phonate.sources.address import Address
-from phonate.sources.amplifier import Driver
-from phonate.sources.channel_settings import settings_of, spell
-from phonate.sources.port import Port
+from phonate.sources.boards.amplifier import Driver
+from phonate.sources.boards.channel_settings import settings_of, spell
+from phonate.sources.links.port import Port
 from phonate.sources.source import IDLE_S
 
 CHANNEL_KEYS = "12345678QWERTYUI"

@@ -14,9 +14,9 @@ from phonate.recordings.stream_columns import Described, StreamColumns
 from phonate.recordings.units import parse_unit
 from phonate.signals import Counts, Layout
 from phonate.sources.address import Address
-from phonate.sources.library import DEFAULT_SCALE, MOST_SAMPLES, LibrarySource, to_counts
+from phonate.sources.libraries.library import DEFAULT_SCALE, MOST_SAMPLES, LibrarySource, to_counts
+from phonate.sources.libraries.triggers import Codes
 from phonate.sources.source import IDLE_S, SourceSettings
-from phonate.sources.triggers import Codes
 
 REPLY_S = 3.0
 BUFFER_S = 10

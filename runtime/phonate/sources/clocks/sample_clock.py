@@ -40,7 +40,7 @@ class Resync:
     arrived_at_gain: int = 0
 
 
-class Timeline:
+class SampleClock:
     def __init__(
         self,
         rate_hz: Fraction,

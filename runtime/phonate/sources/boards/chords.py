@@ -13,11 +13,11 @@ from phonate._native import ffi, lib
 from phonate.errors import SourceError
 from phonate.signals import Channel, Layout
 from phonate.sources.address import Address
-from phonate.sources.amplifier import MOST_BACKLOG_BYTES, Driver
-from phonate.sources.channel_settings import column_options, spell
-from phonate.sources.port import Port
-from phonate.sources.rates import RATE_TOLERANCE, steady_rate
-from phonate.sources.sniffing import resemblance
+from phonate.sources.boards.amplifier import MOST_BACKLOG_BYTES, Driver
+from phonate.sources.boards.channel_settings import column_options, spell
+from phonate.sources.clocks.rates import RATE_TOLERANCE, steady_rate
+from phonate.sources.links.port import Port
+from phonate.sources.links.sniffing import resemblance
 
 
 class Stock(NamedTuple):
@@ -51,7 +51,7 @@ WRONG_RATE = 0.1
 """A rate that is further than this from the measured one is refused."""
 
 
-class Stream:
+class FirstPackets:
     """The first packets, and when they came."""
 
     def __init__(self, port: Port) -> None:
@@ -129,7 +129,7 @@ class Chords(Driver):
         name = self._identify(port)
         port.write(b"START\n")
         try:
-            return self._learn(name, Stream(port))
+            return self._learn(name, FirstPackets(port))
         except SourceError:
             with suppress(OSError):
                 self.stop(port)
@@ -166,7 +166,7 @@ class Chords(Driver):
             + next(cures, port.wrong_board)
         )
 
-    def _learn(self, name: str, stream: Stream) -> Layout:
+    def _learn(self, name: str, stream: FirstPackets) -> Layout:
         stream.listen(LEARN_S)
         packets = stream.packets()
         if len(packets) < LEAST_PACKETS:
@@ -183,7 +183,7 @@ class Chords(Driver):
         self._backlog = bytes(stream.heard[stream.heard.index(SYNC) :])
         return self._layout
 
-    def _describe(self, name: str, stream: Stream, readings: np.ndarray) -> Layout:
+    def _describe(self, name: str, stream: FirstPackets, readings: np.ndarray) -> Layout:
         stock, inputs = STOCK.get(name), readings.shape[1]
         if inputs > lib.PHN_BARE_CHANNELS:
             raise SourceError(
@@ -213,13 +213,13 @@ class Chords(Driver):
         )
         return Layout(Fraction(rate_hz).limit_denominator(10_000), channels, named=False)
 
-    def _measure_hz(self, stream: Stream, expected_hz: float) -> float | None:
+    def _measure_hz(self, stream: FirstPackets, expected_hz: float) -> float | None:
         """A surprise is measured again, for longer."""
         if abs((stream.rate_hz() or 0) / expected_hz - 1) > RATE_TOLERANCE / 2:
             stream.listen(2 * LEARN_S)
         return stream.rate_hz()
 
-    def _find_rate(self, name: str, stream: Stream) -> float:
+    def _find_rate(self, name: str, stream: FirstPackets) -> float:
         stock_hz = STOCK[name].rate_hz if name in STOCK else None
         measured_hz = self._measure_hz(stream, stock_hz or 1) or stock_hz
         if not measured_hz:
@@ -230,7 +230,7 @@ class Chords(Driver):
                 return rate_hz
         return max(round(measured_hz), 1)
 
-    def _check_rate(self, name: str, stream: Stream, rate_hz: float) -> None:
+    def _check_rate(self, name: str, stream: FirstPackets, rate_hz: float) -> None:
         measured_hz = self._measure_hz(stream, rate_hz) or rate_hz
         problem = (
             f"The {name} on {self.path} sends {measured_hz:.0f} samples a second, but the rate "

@@ -3,6 +3,6 @@
 May import `sources`.
 """
 
-from phonate.sources.lines.driver import Lines
+from phonate.sources.boards.lines.driver import Lines
 
 __all__ = ["Lines"]

@@ -4,8 +4,8 @@ from fractions import Fraction
 
 from phonate._native import lib
 from phonate.signals import Channel, Layout
-from phonate.sources.amplifier import Driver
-from phonate.sources.port import Port
+from phonate.sources.boards.amplifier import Driver
+from phonate.sources.links.port import Port
 
 MICROVOLTS_PER_COUNT = 2.5e6 / 8 / (2**23 - 1)
 LAYOUT = Layout(

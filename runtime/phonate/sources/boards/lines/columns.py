@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from phonate.signals import RAILS_24_BIT
-from phonate.sources.lines.printout import Line
+from phonate.sources.boards.lines.printout import Line
 
 ANY_DECIMALS = 18
 HEADROOM = 100

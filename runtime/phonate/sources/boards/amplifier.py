@@ -15,11 +15,11 @@ from phonate.errors import SourceError
 from phonate.recordings.recording import Gap
 from phonate.signals import Layout
 from phonate.sources.address import Address
-from phonate.sources.port import Port
-from phonate.sources.sample_clock import Timeline
-from phonate.sources.sniffing import resemblance
+from phonate.sources.clocks.sample_clock import SampleClock
+from phonate.sources.clocks.watchdog import Watchdog
+from phonate.sources.links.port import Port
+from phonate.sources.links.sniffing import resemblance
 from phonate.sources.source import IDLE_NS, IDLE_S, SILENCE_S, Block, Source, SourceSettings
-from phonate.sources.watchdog import Watchdog
 
 MOST_BACKLOG_BYTES = lib.PHN_PARSER_BYTES - 3 * lib.PHN_MAX_WRITE
 """What a driver hears while it learns a board's format goes to the parser, so no sample is lost."""
@@ -77,7 +77,7 @@ class Driver(ABC):
     def make_port(self, busy_poll: bool = False) -> Port:
         if not self.address.scheme:
             return Port(self.path, self.baud, busy_poll)
-        from phonate.sources.network import TcpPort, UdpPort
+        from phonate.sources.links.network import TcpPort, UdpPort
 
         if self.address.scheme == "udp":
             return UdpPort(self.address, busy_poll, self.recognises)
@@ -130,11 +130,11 @@ class Amplifier(Source):
         self.measured_hz = driver.measured_hz
         # Held to the stated rate, a slower board would seem to lose samples all the time.
         pace_hz = min(self.layout.rate_hz, Fraction(self.measured_hz or self.layout.rate_hz))
-        self._timeline = Timeline(
+        self._sample_clock = SampleClock(
             pace_hz, driver.counter_wrap, settings, self.health, self.port.now_ns
         )
         self._watchdog = Watchdog(self, self._board, settings, self.port.now_ns)
-        self.clock = self._timeline.clock
+        self.clock = self._sample_clock.clock
         self._link = ffi.new("phn_link *", {"clock": self.clock})
         self._datagrams: Any = None
         self._tallied, self._tallying = dict.fromkeys(TALLIES, 0), threading.Lock()
@@ -157,10 +157,10 @@ class Amplifier(Source):
                 trouble = f"has sent no samples for {SILENCE_S:g} s"
             except OSError:
                 trouble = self.port.gone
-            if not self._timeline.arrived:
+            if not self._sample_clock.arrived:
                 raise self._no_samples(trouble)
-            yield from self._timeline.interrupt()
-            self._watchdog.begin_outage(trouble, self._timeline.arrived)
+            yield from self._sample_clock.interrupt()
+            self._watchdog.begin_outage(trouble, self._sample_clock.arrived)
             yield from self._watchdog.reconnect(
                 self.port.close, self._connect, lambda: self.port.pause(IDLE_S)
             )
@@ -178,10 +178,10 @@ class Amplifier(Source):
 
     def _stream(self, receiver: Receiver) -> Iterator[Block | Gap | None]:
         """Start the board, and return once it has fallen silent."""
-        link, timeline = self._link, self._timeline
+        link, sample_clock = self._link, self._sample_clock
         self._start()
         check_ns, restart_ns = 0, self.port.now_ns() + RESTART_NS
-        at_start, arrived, leads_off = timeline.arrived, -1, self.health.lead_off_lines
+        at_start, arrived, leads_off = sample_clock.arrived, -1, self.health.lead_off_lines
         for status, read_ns in receiver(link, self.port):
             self.read_ns = read_ns
             if self.on_read and status != lib.PHN_WAITING:
@@ -190,14 +190,14 @@ class Amplifier(Source):
                 yield Block(self._counts[: link.samples].copy())
             elif status == lib.PHN_DISCONTINUITY:
                 counts = self._counts[: link.samples].copy()
-                yield from timeline.admit(counts, link.lost, read_ns, link.drained)
-                self._watchdog.stalled(timeline.arrived)  # it may be the end of an outage
+                yield from sample_clock.admit(counts, link.lost, read_ns, link.drained)
+                self._watchdog.stalled(sample_clock.arrived)  # it may be the end of an outage
             elif read_ns >= check_ns:
                 check_ns = read_ns + IDLE_NS
                 self.poll()
-                if timeline.arrived == arrived and self.health.lead_off_lines > leads_off:
-                    yield from timeline.coast(read_ns)
-                arrived, leads_off = timeline.arrived, self.health.lead_off_lines
+                if sample_clock.arrived == arrived and self.health.lead_off_lines > leads_off:
+                    yield from sample_clock.coast(read_ns)
+                arrived, leads_off = sample_clock.arrived, self.health.lead_off_lines
                 if self._watchdog.stalled(arrived):
                     return
                 if self.port.datagrams and arrived == at_start and read_ns >= restart_ns:
@@ -259,7 +259,7 @@ class Amplifier(Source):
             raise
 
     def due_ns(self, samples: int) -> int:
-        return self._timeline.due_ns(samples)
+        return self._sample_clock.due_ns(samples)
 
     def close(self) -> None:
         self.poll()

@@ -8,13 +8,19 @@ from phonate.errors import SourceError
 from phonate.recordings.roles import Role, role_of
 from phonate.signals import RAILS_24_BIT, Channel, Layout
 from phonate.sources.address import Address
-from phonate.sources.amplifier import Driver
-from phonate.sources.channel_settings import column_options, spell
-from phonate.sources.lines.columns import Column, clocks_among
-from phonate.sources.lines.printout import LEAD_OFF, LEAST_LINES, Line, Printout, in_sent_order
-from phonate.sources.port import Port
-from phonate.sources.rates import RATE_TOLERANCE, unusable_rate
-from phonate.sources.sniffing import is_text, resemblance
+from phonate.sources.boards.amplifier import Driver
+from phonate.sources.boards.channel_settings import column_options, spell
+from phonate.sources.boards.lines.columns import Column, clocks_among
+from phonate.sources.boards.lines.printout import (
+    LEAD_OFF,
+    LEAST_LINES,
+    Line,
+    Printout,
+    in_sent_order,
+)
+from phonate.sources.clocks.rates import RATE_TOLERANCE, unusable_rate
+from phonate.sources.links.port import Port
+from phonate.sources.links.sniffing import is_text, resemblance
 
 LEARN_S, PATIENCE_S = 1.0, 8.0
 """A bootloader and a sketch's own delays can take several seconds."""

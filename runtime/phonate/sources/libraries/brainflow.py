@@ -15,9 +15,9 @@ from phonate.console import suggest
 from phonate.errors import SourceError
 from phonate.signals import Channel, Counts, Layout
 from phonate.sources.address import Address
-from phonate.sources.library import DEFAULT_SCALE, MOST_SAMPLES, LibrarySource, to_counts
+from phonate.sources.libraries.library import DEFAULT_SCALE, MOST_SAMPLES, LibrarySource, to_counts
+from phonate.sources.libraries.triggers import Codes
 from phonate.sources.source import IDLE_S, SourceSettings
-from phonate.sources.triggers import Codes
 
 BOARD_IDS = {
     board.name.lower().removesuffix("_board"): board.value

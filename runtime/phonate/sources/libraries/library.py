@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from phonate.errors import SourceError
 from phonate.recordings.recording import Gap
 from phonate.signals import RAILS_24_BIT, Counts, Layout
-from phonate.sources.cyton import microvolts_per_count
-from phonate.sources.sample_clock import Timeline
+from phonate.sources.boards.cyton import microvolts_per_count
+from phonate.sources.clocks.sample_clock import SampleClock
+from phonate.sources.clocks.watchdog import Watchdog
+from phonate.sources.libraries.triggers import Codes, Triggers
 from phonate.sources.source import IDLE_NS, IDLE_S, SILENCE_S, Block, Source, SourceSettings
-from phonate.sources.triggers import Codes, Triggers
-from phonate.sources.watchdog import Watchdog
 
 DEFAULT_SCALE = microvolts_per_count(24)
 """Floats become 24-bit counts at a Cyton's scale, which spans +-187 mV."""
@@ -32,7 +32,9 @@ class LibrarySource(Source):
         super().__init__()
         self._name = name
         self.layout = self._connect()
-        self._timeline = Timeline(self.layout.rate_hz, wrap, settings, self.health, monotonic_ns)
+        self._sample_clock = SampleClock(
+            self.layout.rate_hz, wrap, settings, self.health, monotonic_ns
+        )
         self._watchdog = Watchdog(self, name, settings, monotonic_ns)
         self._triggers = Triggers(self.layout.rate_hz, lambda *label: self.annotate(*label))
 
@@ -71,10 +73,10 @@ class LibrarySource(Source):
                 trouble = f"has sent no samples for {SILENCE_S:g} s"
             except ConnectionError:
                 trouble = "has gone"
-            if not self._timeline.arrived:
+            if not self._sample_clock.arrived:
                 raise SourceError(f"The {self._name} {trouble}. Check that it is streaming.")
-            yield from self._timeline.interrupt()
-            self._watchdog.begin_outage(trouble, self._timeline.arrived)
+            yield from self._sample_clock.interrupt()
+            self._watchdog.begin_outage(trouble, self._sample_clock.arrived)
             yield from self._watchdog.reconnect(
                 self._disconnect, self._connect, lambda: sleep(IDLE_S)
             )
@@ -91,12 +93,12 @@ class LibrarySource(Source):
                 run = counts[first:last]
                 if self.on_read:
                     self.on_read(int(lost[first]))
-                yield from self._timeline.admit(run, int(lost[first]), self.read_ns, drained)
+                yield from self._sample_clock.admit(run, int(lost[first]), self.read_ns, drained)
             if self.read_ns >= check_ns:
                 check_ns = self.read_ns + IDLE_NS
-                if self._watchdog.stalled(self._timeline.arrived):
+                if self._watchdog.stalled(self._sample_clock.arrived):
                     return
                 yield None
 
     def due_ns(self, samples: int) -> int:
-        return self._timeline.due_ns(samples)
+        return self._sample_clock.due_ns(samples)

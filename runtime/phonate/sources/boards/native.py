@@ -8,9 +8,9 @@ from typing import Any
 from phonate._native import ffi, lib
 from phonate.errors import SourceError
 from phonate.signals import RAILS_24_BIT, Channel, Layout
-from phonate.sources.amplifier import Driver
-from phonate.sources.port import Port
-from phonate.sources.sniffing import resemblance
+from phonate.sources.boards.amplifier import Driver
+from phonate.sources.links.port import Port
+from phonate.sources.links.sniffing import resemblance
 
 RATE_AND_COUNT = struct.Struct("<IIH")
 SCALE_AND_RAILS = struct.Struct("<dii")

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from phonate._native import ffi, lib
 from phonate.errors import SourceError
 from phonate.signals import Counts, Layout
-from phonate.sources.cyton import POLLED_S, Cyton
-from phonate.sources.port import Port
+from phonate.sources.boards.cyton import POLLED_S, Cyton
+from phonate.sources.links.port import Port
 
 DRIVE_NA, DRIVE_HZ = 6.0, 31.25
 SERIES_KOHM = 2.2

@@ -1,0 +1,1 @@
+"""A driver for each board, and the `Amplifier` that runs any of them."""

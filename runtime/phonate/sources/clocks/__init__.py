@@ -1,0 +1,1 @@
+"""Sample time against the host's time: rates, gaps and stalls."""

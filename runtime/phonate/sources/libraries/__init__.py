@@ -1,0 +1,1 @@
+"""Sources that another library acquires: BrainFlow and Lab Streaming Layer."""

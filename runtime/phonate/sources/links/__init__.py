@@ -1,0 +1,1 @@
+"""What carries a board's bytes: a serial port, TCP or UDP."""

@@ -38,27 +38,29 @@ static phn_matrix draw_matrix(int32_t *weights, int32_t inputs) {
     return (phn_matrix){rows, weights};
 }
 
-static int32_t draw_pools(phn_pool *pools) {
+static int32_t draw_pools(phn_pool *pools, bool only_levels) {
     const int32_t count = between(1, MOST);
     for (phn_pool *p = pools; p < pools + count; p++) {
-        p->envelope = (phn_envelope)between(PHN_ENERGY, PHN_WAVEFORM);
+        p->envelope = only_levels ? PHN_LEVEL : (phn_envelope)between(PHN_ENERGY, PHN_LEVEL);
+        p->knee = between(0, (1 << 30) - 1) >> between(0, 30);
         p->windows = between(1, 3), p->step = between(1, 4), p->lag = between(0, 3);
         p->length = between(0, 7) ? between(1, 5) : 500;
-        p->log = p->envelope < PHN_SIGNED && between(0, 1);
+        p->log = p->envelope != PHN_SIGNED && p->envelope != PHN_WAVEFORM && between(0, 1);
         p->smooth = p->log ? between(0, 2) : 0;
     }
     return count;
 }
 
 static const phn_plan *draw_plan(void) {
-    static const uint32_t RATES[][2] = {{100, 1}, {250, 1}, {249853, 250}, {2048, 1}, {30000, 1}};
+    static const uint32_t RATES[][2] = {{100, 1},  {250, 1},   {249853, 250},
+                                        {2048, 1}, {30000, 1}, {479, 10}};
     static phn_plan plan;
     static phn_input inputs[MOST_CHANNELS];
     static phn_band bands[MOST];
     static phn_pool pools[MOST][MOST];
     static phn_biquad biquads[MOST + 1][MOST];
     static int32_t weights[MOST + 1][MOST_CHANNELS * MOST_CHANNELS];
-    const uint32_t *rate = RATES[between(0, 4)];
+    const uint32_t *rate = RATES[between(0, 5)];
     plan = (phn_plan){.rate_numerator = rate[0], .rate_denominator = rate[1],
                       .inputs = inputs, .biquads = biquads[MOST], .bands = bands};
     plan.columns = between(1, MOST_CHANNELS), plan.n_inputs = between(1, plan.columns);
@@ -77,7 +79,7 @@ static const phn_plan *draw_plan(void) {
         bands[i] = (phn_band){.biquads = biquads[i], .pools = pools[i]};
         bands[i].matrix = draw_matrix(weights[i], plan.matrix.rows ? plan.matrix.rows : plan.n_inputs);
         bands[i].n_biquads = draw_cascade(biquads[i]);
-        bands[i].n_pools = draw_pools(pools[i]);
+        bands[i].n_pools = draw_pools(pools[i], rate[0] < PHN_MIN_RATE_HZ * rate[1]);
     }
     return &plan;
 }

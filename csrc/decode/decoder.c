@@ -42,6 +42,7 @@ static size_t feed(phn_decoder *d, const int32_t *counts, size_t samples, bool *
     *finished = samples >= phn_kernel_wanted(d->kernel);
     const size_t taken = phn_kernel_push(d->kernel, counts, samples);
     if (d->watch) phn_watch_feed(d->watch, counts, taken);
+    d->frame_due = !phn_kernel_wanted(d->kernel);
     return taken;
 }
 
@@ -148,6 +149,7 @@ static uint64_t bridge(phn_decoder *d, uint64_t samples) {
     for (const int32_t *filled; samples && (filled = phn_bridge_fill(d->bridge)); samples--) {
         bool finished;
         feed(d, filled, 1, &finished);
+        while (d->frame_due) feed(d, filled, 0, &finished);
         if (!finished || !d->graph->n_state) continue;
         prepare_features(d);
         phn_graph_step(d->graph); /* if it fails, it will again on the next frame */
@@ -157,6 +159,7 @@ static uint64_t bridge(phn_decoder *d, uint64_t samples) {
 
 static void restart(phn_decoder *d, uint64_t samples) {
     phn_kernel_skip(d->kernel, samples);
+    d->frame_due = false;
     if (d->watch) phn_watch_skip(d->watch, samples);
     for (int32_t i = 0; i < d->graph->n_state; i++) d->graph->state[i] = 0;
     if (d->spotter)

@@ -57,17 +57,19 @@ typedef struct {
     phn_frame frame; /* the latest; its scores are the graph's */
     int32_t correction; /* for the next frame to take, less PHN_UNKNOWN, so that 0 is none */
     int32_t released;   /* by a gap, and yet to be told: the label plus 1 */
+    bool frame_due;     /* the next frame takes no sample, as some do under 100 Hz */
 } phn_decoder;
 
 /* Takes samples up to the end of the current frame, and returns how many it took. If it sets
- * `finished`, call phn_decoder_decide before feeding more. */
+ * `finished`, call phn_decoder_decide before feeding more. While `frame_due`, feed it again,
+ * even with no samples. */
 size_t phn_decoder_feed(phn_decoder *decoder, const int32_t *counts, size_t samples, bool *finished);
 
 /* Scores and judges the finished frame. Unless `fresh`, it is invalid. False if the graph fails. */
 bool phn_decoder_decide(phn_decoder *decoder, bool fresh);
 
 /* Both, in one call. Returns how many samples the frame took, if it was decided; 0 if the samples
- * ran out first; or -1 if the graph failed. */
+ * ran out first; or -1 if the graph failed. If `frame_due` was set, 0 is a decided frame too. */
 int64_t phn_decoder_push(phn_decoder *decoder, const int32_t *counts, size_t samples, bool fresh);
 
 /* Moves over lost samples. What the bridge cannot fill starts the filters, the graph's state and

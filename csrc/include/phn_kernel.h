@@ -18,6 +18,8 @@
 
 #define PHN_MAX_CHANNELS 512
 #define PHN_MIN_RATE_HZ 100
+#define PHN_MIN_LEVEL_RATE_HZ 8 /* for a plan whose pools are all of levels */
+#define PHN_FLOOR_FRAMES 3000
 #define PHN_MAX_RATE_HZ 30000
 #define PHN_MAX_REACH 6000 /* how far back a pool may look, in frames (samples, for a waveform) */
 #define PHN_COEFFICIENT_BITS 29
@@ -27,7 +29,8 @@
 typedef enum { PHN_SCALAR, PHN_AVX2, PHN_AVX512, PHN_NEON } phn_path;
 
 /* One input. A count at or past a rail is clipped to it and counted. Rails lie in [-2^30, 2^30).
- * signal = (count - the first count since a restart) * gain_q16 / 2^16, rounded. */
+ * signal = (count - the first count since a restart) * gain_q16 / 2^16, rounded. A plan with
+ * a pool of levels keeps the first count of all. */
 typedef struct {
     int32_t column, gain_q16, low_rail, high_rail;
 } phn_input;
@@ -48,17 +51,22 @@ typedef enum {
     PHN_ENERGY,    /* mean of signal^2 / 2^PHN_ENERGY_SHIFT */
     PHN_RECTIFIED, /* mean of |signal| */
     PHN_SIGNED,    /* mean of signal */
-    PHN_WAVEFORM   /* the last `windows` samples themselves, oldest first */
+    PHN_WAVEFORM,  /* the last `windows` samples themselves, oldest first */
+    PHN_LEVEL      /* for a sensor that gives an envelope: `knee` + a frame's mean - the floor */
 } phn_envelope;
 
 /* `windows` features per channel, oldest first. Each is the envelope's mean over `length` frames;
  * they end `step` frames apart, the newest `lag` frames ago. With `log`, a feature is
  * log2(1 + mean), good to 5e-5. With `smooth` too, the log is taken every frame of the last
- * `smooth` frames, and the windows average those logs. */
+ * `smooth` frames, and the windows average those logs.
+ *
+ * A level's floor is the lowest mean of the last one to two PHN_FLOOR_FRAMES, and outlasts a
+ * restart. The knee, in [0, 2^30), sets the level under which the log is nearly a straight line. */
 typedef struct {
     phn_envelope envelope;
     int32_t windows, length, step, lag, smooth;
     bool log;
+    int32_t knee;
 } phn_pool;
 
 typedef struct {
@@ -80,7 +88,8 @@ typedef struct {
     bool bears_clipping; /* a saturation is counted, and leaves `quiet_frames` alone */
 } phn_plan;
 
-/* Frame k ends once floor((k + 1) * rate / 100) samples have been pushed or skipped. */
+/* Frame k ends once floor((k + 1) * rate / 100) samples have been pushed or skipped, and
+ * not before the first. Under 100 Hz some frames have no sample, and repeat the last level. */
 typedef struct {
     uint64_t samples, frames, saturations;
     uint64_t quiet_frames; /* in a row with no restart or saturation, the newest included */
@@ -104,7 +113,7 @@ phn_kernel *phn_kernel_init(void *memory, const phn_plan *plan, phn_path path, f
 
 const phn_counters *phn_kernel_counters(const phn_kernel *kernel);
 
-/* How many more samples finish the current frame: at least one. */
+/* How many more samples finish the current frame: at least one, from 100 Hz up. */
 size_t phn_kernel_wanted(const phn_kernel *kernel);
 
 /* Takes samples up to the end of the current frame and returns how many it took. The frame is

@@ -27,7 +27,7 @@ struct phn_kernel {
     phn_counters counters;
     uint64_t frame_end, frame_end_remainder; /* in samples, and in 1 / (100 * denominator) */
     int32_t decimation_phase, samples_in_frame;
-    bool has_offsets, disturbed;
+    bool has_offsets, keeps_offsets, disturbed;
     input_tile *inputs;
     bool *in_order; /* per tile: its 16 channels are neighbours in the counts */
     cascade cleaning;
@@ -266,6 +266,8 @@ phn_kernel *phn_kernel_init(void *memory, const phn_plan *plan, phn_path path, f
     phn_kernel *k = lay_out(plan, &aligned);
     k->plan = plan, k->path = stages_of(path), k->features = features;
     wire_inputs(k);
+    for (const phn_band *b = plan->bands; b < plan->bands + plan->n_bands; b++)
+        for (int32_t i = 0; i < b->n_pools; i++) k->keeps_offsets |= b->pools[i].envelope == PHN_LEVEL;
     schedule_next_frame(k);
     return k;
 }
@@ -273,7 +275,7 @@ phn_kernel *phn_kernel_init(void *memory, const phn_plan *plan, phn_path path, f
 const phn_counters *phn_kernel_counters(const phn_kernel *k) { return &k->counters; }
 
 size_t phn_kernel_wanted(const phn_kernel *k) {
-    return (size_t)(k->frame_end - k->counters.samples);
+    return (size_t)((k->frame_end ? k->frame_end : 1) - k->counters.samples);
 }
 
 size_t phn_kernel_push(phn_kernel *k, const int32_t *counts, size_t samples) {
@@ -294,7 +296,7 @@ void phn_kernel_run(phn_kernel *k, const int32_t *counts, size_t samples, float 
                     uint64_t *quiet) {
     float *const own = k->features;
     const size_t per_frame = (size_t)phn_feature_count(k->plan);
-    for (size_t done = 0; done < samples;) {
+    for (size_t done = 0; done < samples || !phn_kernel_wanted(k);) {
         const uint64_t frames = k->counters.frames;
         k->features = features;
         done += phn_kernel_push(k, counts + done * (size_t)k->plan->columns, samples - done);
@@ -314,7 +316,7 @@ void phn_kernel_skip(phn_kernel *k, uint64_t samples) {
     k->decimation_phase = (int32_t)(k->counters.samples % (uint64_t)k->plan->decimation);
     k->counters.quiet_frames = 0;
     k->samples_in_frame = 0;
-    k->has_offsets = false;
+    k->has_offsets &= k->keeps_offsets, k->disturbed = true;
     restart(&k->cleaning);
     for (int32_t i = 0; i < k->plan->n_bands; i++) {
         restart(&k->bands[i].cascade);

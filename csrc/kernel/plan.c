@@ -4,6 +4,8 @@
 enum { MAX_BANDS = 64, MAX_BIQUADS = 64, MAX_POOLS = 16, MAX_DECIMATION = 1000 };
 
 static const int64_t MAX_WEIGHT_SUM_Q29 = INT64_C(12) << PHN_COEFFICIENT_BITS;
+static const char RATES[] =
+    "the sample rate must be between 100 Hz and 30 kHz, or from 8 Hz for envelope sensors";
 
 static bool within(int64_t value, int64_t low, int64_t high) {
     return low <= value && value <= high;
@@ -36,12 +38,14 @@ static const char *matrix_fault(const phn_matrix *matrix, int32_t inputs) {
 }
 
 static const char *pool_fault(const phn_pool *p) {
-    if (!within(p->envelope, PHN_ENERGY, PHN_WAVEFORM)) return "an envelope is unknown";
+    if (!within(p->envelope, PHN_ENERGY, PHN_LEVEL)) return "an envelope is unknown";
     if (p->windows < 1 || p->length < 1 || p->step < 1 || p->lag < 0 || p->smooth < 0)
         return "a window is empty or in the future";
     if ((int64_t)p->lag + p->smooth + p->length + (int64_t)(p->windows - 1) * p->step > PHN_MAX_REACH)
         return "a window reaches back more than 60 s";
-    if (p->log && p->envelope >= PHN_SIGNED) return "a signed value has no log";
+    if (p->log && (p->envelope == PHN_SIGNED || p->envelope == PHN_WAVEFORM))
+        return "a signed value has no log";
+    if (!within(p->knee, 0, (1 << SIGNAL_BITS) - 1)) return "a knee is out of range";
     if (p->smooth && !p->log) return "smoothing needs the log";
     return NULL;
 }
@@ -58,10 +62,17 @@ static const char *band_fault(const phn_band *band, int32_t inputs) {
     return fault;
 }
 
+static bool has_only_levels(const phn_plan *plan) {
+    for (const phn_band *band = plan->bands; band < plan->bands + plan->n_bands; band++)
+        for (int32_t i = 0; i < band->n_pools; i++)
+            if (band->pools[i].envelope != PHN_LEVEL) return false;
+    return true;
+}
+
 const char *phn_plan_fault(const phn_plan *plan) {
     const int64_t per = plan->rate_denominator, limit = INT64_C(1) << SIGNAL_BITS;
-    if (!per || !within(plan->rate_numerator, PHN_MIN_RATE_HZ * per, PHN_MAX_RATE_HZ * per))
-        return "the sample rate must be between 100 Hz and 30 kHz";
+    if (!per || !within(plan->rate_numerator, PHN_MIN_LEVEL_RATE_HZ * per, PHN_MAX_RATE_HZ * per))
+        return RATES;
     if (!within(plan->n_inputs, 1, PHN_MAX_CHANNELS)) return "it takes 1 to 512 channels";
     if (!within(plan->n_bands, 1, MAX_BANDS)) return "it takes 1 to 64 bands";
     if (!within(plan->decimation, 1, MAX_DECIMATION)) return "decimation must be 1 to 1000";
@@ -75,6 +86,7 @@ const char *phn_plan_fault(const phn_plan *plan) {
     if (!fault) fault = matrix_fault(&plan->matrix, plan->n_inputs);
     for (int32_t i = 0; !fault && i < plan->n_bands; i++)
         fault = band_fault(&plan->bands[i], outputs_of(&plan->matrix, plan->n_inputs));
+    if (!fault && plan->rate_numerator < PHN_MIN_RATE_HZ * per && !has_only_levels(plan)) return RATES;
     return fault;
 }
 

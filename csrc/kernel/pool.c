@@ -42,12 +42,14 @@ void phn_pool_init(pool *p, const phn_pool *plan, int32_t channels, arena *memor
     p->most_sum = INT64_MAX / (plan->smooth ? plan->smooth : plan->length);
     p->totals = new_ring((plan->smooth ? plan->smooth : reach) + 1, channels + 1, memory);
     p->logs = new_ring(plan->smooth ? reach + 1 : 0, channels + 1, memory);
+    p->levels = take(memory, plan->envelope == PHN_LEVEL ? channels : 0, sizeof *p->levels);
 }
 
 void phn_pool_add(pool *p, const stages *path, const tile *in, int tile_index, int n) {
     const int first = tile_index * LANES, lanes = lanes_in(tile_index, p->channels);
     if (p->plan->envelope != PHN_WAVEFORM) {
-        path->accumulate(p->plan->envelope, in, p->sums + first, lanes, n);
+        const phn_envelope summed = p->plan->envelope == PHN_LEVEL ? PHN_SIGNED : p->plan->envelope;
+        path->accumulate(summed, in, p->sums + first, lanes, n);
         return;
     }
     ring samples = p->totals;
@@ -58,7 +60,23 @@ void phn_pool_add(pool *p, const stages *path, const tile *in, int tile_index, i
     if (first + lanes == p->channels) p->totals = samples;
 }
 
+static int32_t lower(int32_t a, int32_t b) { return a < b ? a : b; }
+
+/* Puts each channel's level in place of its sum, as the frame's one sample. */
+static void take_levels(pool *p, int32_t samples) {
+    const bool first = !p->floor_age, turns = p->floor_age == PHN_FLOOR_FRAMES;
+    for (int32_t c = 0; c < p->channels; c++) {
+        level *own = &p->levels[c];
+        if (samples) own->mean = (int32_t)(p->sums[c] / samples);
+        if (first || turns) own->low_before = first ? own->mean : own->low;
+        own->low = first || turns ? own->mean : lower(own->low, own->mean);
+        p->sums[c] = (int64_t)p->plan->knee + own->mean - lower(own->low, own->low_before);
+    }
+    if (samples || !first) p->floor_age = p->floor_age % PHN_FLOOR_FRAMES + 1;
+}
+
 static unsigned add_frame(pool *p, const stages *path, int32_t samples) {
+    if (p->plan->envelope == PHN_LEVEL) take_levels(p, samples), samples = 1;
     const uint64_t *before = row_at(&p->totals, 0);
     uint64_t *after = advance(&p->totals);
     after[p->channels] = before[p->channels] + (uint64_t)samples;

@@ -11,6 +11,11 @@ typedef struct {
     int32_t depth, width, newest;
 } ring;
 
+/* One channel of a pool of levels. The floor is the lower of the two lows. */
+typedef struct {
+    int32_t mean, low, low_before;
+} level;
+
 typedef struct {
     const phn_pool *plan;
     int32_t channels;
@@ -18,6 +23,8 @@ typedef struct {
     int64_t most_sum; /* what a frame may hold if its window is not to overflow */
     ring totals;      /* running totals per channel, then of samples; or a waveform's samples */
     ring logs;        /* running totals of the smoothed logs */
+    level *levels;
+    int32_t floor_age; /* frames that `low` has seen, or 0 before the first sample */
 } pool;
 
 void phn_pool_init(pool *p, const phn_pool *plan, int32_t channels, arena *memory);

@@ -34,15 +34,16 @@ static PyObject *frames_of(PyObject *owner, PyObject *parts, phn_decoder *decode
                            const int32_t *counts, size_t left, bool fresh) {
     const push_function push = (push_function)PyLong_AsVoidPtr(PyTuple_GetItem(parts, PUSH));
     PyObject *frames = PyList_New(0);
-    while (frames && left) {
+    while (frames && (left || decoder->frame_due)) {
+        const bool due = decoder->frame_due;
         PyThreadState *thread = PyEval_SaveThread();
         const int64_t taken = push(decoder, counts, left, fresh);
         PyEval_RestoreThread(thread);
-        if (!taken) break;
-        const bool plain = taken > 0 && decoder->frame.word < 0 && decoder->frame.released < 0 &&
+        if (!taken && !due) break;
+        const bool plain = taken >= 0 && decoder->frame.word < 0 && decoder->frame.released < 0 &&
                            !decoder->graph->n_speech;
         PyObject *frame = plain ? plain_frame(parts, decoder)
-                                : PyObject_CallMethod(owner, "_latest_frame", "i", taken > 0);
+                                : PyObject_CallMethod(owner, "_latest_frame", "i", taken >= 0);
         if (!frame || PyList_Append(frames, frame) || PyErr_CheckSignals())
             Py_CLEAR(frames);
         else

@@ -45,9 +45,11 @@ class Layout:
 
 def frames_in(samples: int, rate_hz: Fraction) -> int:
     """How many frames the first `samples` samples finish."""
-    return ((samples + 1) * FRAMES_PER_SECOND * rate_hz.denominator - 1) // rate_hz.numerator
+    ended = ((samples + 1) * FRAMES_PER_SECOND * rate_hz.denominator - 1) // rate_hz.numerator
+    return ended if samples else 0
 
 
 def frame_end(index: int, rate_hz: Fraction) -> int:
     """How many samples have arrived when frame `index` ends."""
-    return (index + 1) * rate_hz.numerator // (FRAMES_PER_SECOND * rate_hz.denominator)
+    arrived = (index + 1) * rate_hz.numerator // (FRAMES_PER_SECOND * rate_hz.denominator)
+    return arrived or int(index >= 0)

@@ -11,7 +11,7 @@ Biquad = tuple[int, int, int, int, int]
 Matrix = tuple[tuple[tuple[int, int], ...], ...]
 """For each output, its (input, Q29 weight) pairs. Empty means no matrix."""
 
-Envelope = Literal["energy", "rectified", "signed", "waveform"]
+Envelope = Literal["energy", "rectified", "signed", "waveform", "level"]
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Pool:
     lag: int = 0
     smooth: int = 0
     log: bool = False
+    knee: int = 0
 
     @property
     def reach(self) -> int:
@@ -58,6 +59,11 @@ class Plan:
     def keeps_channels_apart(self) -> bool:
         """Whether each feature comes from one input alone."""
         return not (self.common_average or self.matrix or any(band.matrix for band in self.bands))
+
+    @property
+    def reads_levels(self) -> bool:
+        """Whether its inputs are sensors that give an envelope."""
+        return any(pool.envelope == "level" for band in self.bands for pool in band.pools)
 
     @property
     def shared_channels(self) -> int:

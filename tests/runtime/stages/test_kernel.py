@@ -143,3 +143,31 @@ def test_512_channels_at_30_khz():
     counts = noise(600, 512)
     expected = np.square(64.0 * (counts - counts[0]))[300:].mean(axis=0) / 64
     assert Kernel(plan, layout(512, 30000)).run(counts)[0][1] == pytest.approx(expected, rel=1e-6)
+
+
+def levels(knee=0, log=False):
+    return Plan(inputs([0, 1]), (Band((Pool("level", log=log, knee=knee),)),))
+
+
+@pytest.mark.parametrize("path", available_paths())
+@pytest.mark.parametrize("rate", ["9.8", "47.9", "100", "500"])
+def test_a_level_is_each_frames_mean_over_the_lowest_so_far(rate, path):
+    rate = Fraction(rate)
+    counts, kernel = noise(int(5 * rate), 2), Kernel(levels(900, True), layout(2, rate), path=path)
+    found = np.vstack([kernel.run(piece)[0] for piece in np.split(counts, [0, 1, 8, 9])])
+    ends = [max(int((k + 1) * rate / 100), 1) for k in range(len(found) + 1)]
+    assert ends[-2] <= len(counts) < ends[-1]
+    spans = zip([0, *ends], ends[:-1], strict=False)
+    means = 64.0 * np.array([counts[min(a, b - 1) : b].mean(axis=0) for a, b in spans])
+    expected = np.log2(1 + 900 + means - np.minimum.accumulate(means))
+    assert found == pytest.approx(expected, abs=3e-3)
+
+
+def test_a_levels_floor_outlasts_a_gap_and_forgets_a_dropout_within_a_minute():
+    kernel, steady = Kernel(levels(), layout(2)), np.ones((100, 2), np.int32)
+    kernel.run(300 * steady)
+    kernel.skip(50)
+    assert (kernel.run(800 * steady)[0] == 64 * 500).all()
+    kernel.run(0 * steady)
+    after = kernel.run(np.tile(300 * steady, (60, 1)))[0]
+    assert (after[:2900] == 64 * 300).all() and not after[-1].any()

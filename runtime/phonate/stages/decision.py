@@ -68,11 +68,11 @@ class Decision:
 
     def __init__(self, rule: Rule, labels: Sequence[str], silent: Collection[str]) -> None:
         self._labels = labels
-        described = ffi.new("phn_rule *", rule_in_frames(rule))
+        self.rule = described = ffi.new("phn_rule *", rule_in_frames(rule))
         described.hold = max(described.hold, 1)
         self._memory = ffi.new("double[]", lib.phn_decision_size(described, len(labels)) // 8 + 1)
-        is_word = [label not in silent for label in labels]
-        self.handle = lib.phn_decision_init(self._memory, described, len(labels), is_word)
+        self.is_word = ffi.new("bool[]", [label not in silent for label in labels])
+        self.handle = lib.phn_decision_init(self._memory, described, len(labels), self.is_word)
         self._confidence = ffi.new("double *")
 
     def update(self, index: int, scores: Sequence[float]) -> Event | None:

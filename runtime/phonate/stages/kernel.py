@@ -60,7 +60,7 @@ class Kernel:
         if columns is None:
             columns = [source.channel for source in plan.inputs]
         try:
-            described = self._describe(plan, layout, columns)
+            self.plan = described = self._describe(plan, layout, columns)
         except (OverflowError, IndexError, ZeroDivisionError) as error:
             raise _refusal(f"a number is out of range ({error})") from None
         if fault := lib.phn_plan_fault(described):

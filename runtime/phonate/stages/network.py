@@ -38,7 +38,7 @@ class Network:
     """
 
     def __init__(self, graph: bytes, features: Features) -> None:
-        self._session = open_session(graph)
+        self.onnx, self._session = graph, open_session(graph)
         self._buffers = buffers = {tensor.name: _buffer(tensor) for tensor in self._session.tensors}
         if (
             not {"features", "scores"} <= buffers.keys()
@@ -56,11 +56,16 @@ class Network:
         self._session.connect(self.handle)
         self.read_from(features)
 
+    @property
+    def tensors(self) -> list[tuple[Tensor, Features]]:
+        """Each input and output, with the array that it is bound to."""
+        return [(tensor, self._buffers[tensor.name]) for tensor in self._session.tensors]
+
     def read_from(self, features: Features) -> None:
         """Take the input from this array from now on, starting afresh."""
         self._buffers["features"] = features
-        for tensor in self._session.tensors:
-            self._session.bind(tensor, self._buffers[tensor.name])
+        for tensor, buffer in self.tensors:
+            self._session.bind(tensor, buffer)
         for name in self._buffers.keys() & BOUND:
             setattr(self.handle, name, ffi.from_buffer("float[]", self._buffers[name]))
             setattr(self.handle, f"n_{name.removeprefix('next_')}", len(self._buffers[name]))

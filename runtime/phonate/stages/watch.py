@@ -94,7 +94,7 @@ class Watch:
         tones = [hz * n for n in range(1, HARMONICS + 1) for hz in MAINS_HZ]
         tones = [hz for hz in tones if hz in MAINS_HZ or 2 * hz <= layout.rate_hz]
         notches = {round(_turn(hz, rate_hz)[0], 6) for hz in tones if _turn(hz, rate_hz)[0] < 0.98}
-        self._plan = ffi.new(
+        self.plan = ffi.new(
             "phn_watch_plan *",
             {
                 "columns": len(layout.channels),
@@ -110,8 +110,8 @@ class Watch:
                 "channels": self._channels,
             },
         )
-        self._memory = ffi.new("uint8_t[]", lib.phn_watch_size(self._plan))
-        self.handle = lib.phn_watch_init(self._memory, self._plan)
+        self._memory = ffi.new("uint8_t[]", lib.phn_watch_size(self.plan))
+        self.handle = lib.phn_watch_init(self._memory, self.plan)
         self.found: Any = lib.phn_watch_findings(self.handle)
         self._taken, self._taken_count = np.zeros(len(columns) ** 2, np.uint32), 0
 

@@ -38,7 +38,7 @@ def scipy_features(plan, layout):
 
 def spotter_step(trained, layout):
     """Gives the features, and the class that is nearest if the frame is due for a stage."""
-    onsets, embedding = trained.spotter.onsets, trained.spotter.embedding
+    onsets, embedding = trained.method.spotter.onsets, trained.method.spotter.embedding
     features_of, network = scipy_features(trained.front.plan, layout), MLPClassifier()
     classes = np.arange(len(onsets.layers[-1][1]))
     network.partial_fit(np.zeros((1, len(onsets.layers[0][0])), np.float32), [0], classes=classes)

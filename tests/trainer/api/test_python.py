@@ -12,7 +12,7 @@ from sklearn.preprocessing import FunctionTransformer
 from phonate import Decoder, ModelError, PhonateError
 from phonate.console import stderr
 from phonate_trainer import evaluate, train
-from phonate_trainer.api import request, training
+from phonate_trainer.api import options, training
 from phonate_trainer.commands import reading
 
 LDA = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=0.5)
@@ -90,7 +90,7 @@ def test_mistakes_are_our_errors_and_do_not_wait_for_the_files(options, cause):
 
 def test_every_reading_flag_is_a_keyword():
     flags = {flag[2:].replace("-", "_"): field for field, (flag, _) in reading.OPTIONS.items()}
-    assert flags == {keyword: field for keyword, (field, _) in request.READING_FIELDS.items()}
+    assert flags == {keyword: field for keyword, (field, _) in options.READING_FIELDS.items()}
 
 
 def test_importing_the_package_needs_no_extra():

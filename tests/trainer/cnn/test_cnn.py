@@ -26,7 +26,8 @@ from phonate_trainer.dataset.study import Study
 from phonate_trainer.evaluation.correlation import mean_correlation
 from phonate_trainer.evaluation.rule_choice import candidate_rules
 from phonate_trainer.evaluation.stateful import step_through
-from phonate_trainer.fitting.export import to_model, to_onnx
+from phonate_trainer.fitting.export import to_model
+from phonate_trainer.fitting.graphs import to_onnx
 from phonate_trainer.fitting.training import fit
 from phonate_trainer.recipes.recipe import CnnSettings
 from phonate_trainer.recipes.recipe_file import load_recipe

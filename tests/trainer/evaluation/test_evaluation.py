@@ -17,10 +17,10 @@ from phonate_trainer.evaluation.accuracy import accuracy, wilson
 from phonate_trainer.evaluation.channels import band_names, haufe_patterns, responses
 from phonate_trainer.evaluation.diagnostics import confounds
 from phonate_trainer.evaluation.evaluate import Protocol, evaluate
-from phonate_trainer.evaluation.folds import workers
 from phonate_trainer.evaluation.outcome import score_events
 from phonate_trainer.evaluation.rule_choice import candidate_rules, choose_rule, out_of_fold
 from phonate_trainer.evaluation.streaming import find_events, judge, stream
+from phonate_trainer.evaluation.workers import workers
 from phonate_trainer.fitting.export import to_model
 from phonate_trainer.fitting.spatial import common_spatial_patterns, evoked_filters
 from phonate_trainer.fitting.training import fit, gather
@@ -213,7 +213,7 @@ def test_processes_and_a_dask_cluster_give_the_same_figures(emg, study):
     with workers(2, None):
         assert evaluate(one, Protocol(permutations=4)).to_json() == expected
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, threads_per_worker=2, **loopback) as cluster:
+    with LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as cluster:
         with workers(1, cluster.scheduler_address):
             assert evaluate(one, Protocol(permutations=4)).to_json() == expected
         assert cluster.scheduler.transition_counter > 0

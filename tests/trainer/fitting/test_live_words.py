@@ -14,7 +14,7 @@ from phonate_trainer.api.training import train_model
 from phonate_trainer.dataset.splits import by_stretch, whole
 from phonate_trainer.evaluation.diagnostics import about_the_decoder
 from phonate_trainer.evaluation.rule_choice import choose_rule, out_of_fold
-from phonate_trainer.fitting.export import to_onnx
+from phonate_trainer.fitting.graphs import to_onnx
 from phonate_trainer.models.base import Examples
 from phonate_trainer.models.classifiers import fit_classifier
 from phonate_trainer.readers import read_recordings

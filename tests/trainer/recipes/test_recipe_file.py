@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from phonate.errors import RecipeError
@@ -79,3 +81,41 @@ def test_unknown_names_get_suggestions():
         load_recipe("ecog")
     with pytest.raises(RecipeError, match="Did you mean 'grey'"):
         load_recipe("seeg-vad", variant="gray")
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "method", "caution"),
+    [
+        ("emg", "model.kind=forest", "spotter", ""),
+        ("emg", "bands.0.window_ms=150", "spotter", "150 ms in every band"),
+        ("emg", "bands.1.window_ms=120", "detector", "bands.1.window_ms is no multiple of 50"),
+        ("emg", "model.covariance_hz=[8, 30]", "detector", "will not adapt"),
+        ("emg", "decision.method=detector", "detector", ""),
+        ("emg", "trials.epoch=[0, 1]", "detector", ""),
+        ("emg", "model.gate=none", "frames", ""),
+        ("meg-mlp", "model.kind=cnn", "network", ""),
+        ("seeg-cnn", "model.kind=logistic", "detector", ""),
+    ],
+)
+def test_a_change_keeps_the_method_or_gets_the_one_it_implies(name, change, method, caution):
+    recipe = load_recipe(name, dict([parse_change(change)]))
+    said = "".join(recipe.cautions())
+    assert recipe.method == method and caution in said and bool(said) == bool(caution)
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_a_recipe_that_names_no_method_gets_the_same(name, tmp_path):
+    (path := tmp_path / "older.toml").write_text(re.sub('method = "\\w+",?', "", recipe_text(name)))
+    older = load_recipe(str(path))
+    assert older.decision.method is None and older.method == load_recipe(name).decision.method
+    if name == "emg":
+        uneven = load_recipe(str(path), {"bands.0.window_ms": 150})
+        assert uneven.method == "detector" and "will not adapt" in next(uneven.cautions())
+
+
+def test_a_method_that_was_asked_for_is_never_replaced(tmp_path):
+    with pytest.raises(RecipeError, match=r"cannot be 'spotter', as trials.align is off"):
+        load_recipe("eeg", {"decision.method": "spotter"})
+    (path := tmp_path / "mine.toml").write_text(recipe_text("emg").replace("= 100", "= 80"))
+    with pytest.raises(RecipeError, match=r"no multiple of 50.*to 'detector'"):
+        load_recipe(str(path), {"model.c": 3})

@@ -96,7 +96,9 @@ def test_the_board_gives_the_scores_that_training_saw(small, recipe, tmp_path, s
     rows = trained.material.windows.frame < len(frames)
     at = trained.material.windows.frame[rows]
     scores = [list(frames[index].scores.values()) for index in at]
-    if trained.spotter:  # its frames have the whole spotter's scores, and not its classifier's
+    if (
+        trained.method.adapts
+    ):  # its frames have the whole spotter's scores, and not its classifier's
         features = Kernel(trained.front.plan, recording.layout).run(counts)[0]
         scores = decoder.network.replay(features[at])
     assert scores == pytest.approx(

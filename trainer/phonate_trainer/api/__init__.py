@@ -1,6 +1,6 @@
 """Whole jobs, from a recipe's name to a result, for Python and the commands alike.
 
-This module and `request` load on a base install; the others need the `train` extra.
+This module, `options` and `request` load on a base install; the others need the `train` extra.
 """
 
 import os

@@ -26,7 +26,7 @@ def extract(request: Request) -> FeatureFile:
     study = request.study()
     trained = fit_whole(replace(study, estimator=Slot))
     choice = choose_rule(recipe, study.task, out_of_fold(study, whole(study.task), show=True))
-    note_rule(choice, f"the recipe's own {recipe.model.kind} on unseen signal")
+    note_rule(recipe, choice, f"the recipe's own {recipe.model.kind} on unseen signal")
     for message in (*unlearnt(study, trained), *rule_warnings(study, choice)):
         warn(message)
     assert trained.own

@@ -11,7 +11,8 @@ from phonate.decoder import Decoder
 from phonate.errors import RecipeError
 from phonate.model.manifest import Model
 from phonate.schema import SchemaError, build
-from phonate_trainer.api.request import RECIPE_KEYS, OptionError, Request
+from phonate_trainer.api.options import RECIPE_KEYS, OptionError
+from phonate_trainer.api.request import Request
 from phonate_trainer.dataset.trials import label_counts, resolve
 from phonate_trainer.evaluation.saved_model import ModelEvaluation, evaluate_model
 from phonate_trainer.readers import read_recordings

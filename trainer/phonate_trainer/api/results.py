@@ -12,7 +12,7 @@ from phonate.console import holding, printable
 from phonate.decoder import Decoder
 from phonate.model.manifest import Model
 from phonate.model.model_file import check_model_path, save_model
-from phonate_trainer.api.request import OptionError
+from phonate_trainer.api.options import OptionError
 from phonate_trainer.evaluation import summary
 from phonate_trainer.evaluation.accuracy import Accuracy
 from phonate_trainer.evaluation.evaluate import Evaluation

@@ -10,13 +10,15 @@ from phonate.console import note, printable, warn
 from phonate.errors import RecipeError
 from phonate.extras import require
 from phonate_trainer.api.model_scoring import refuse, score_model
-from phonate_trainer.api.request import OptionError, Request, listed
+from phonate_trainer.api.options import OptionError, listed
+from phonate_trainer.api.request import Request
 from phonate_trainer.api.results import Scores
 from phonate_trainer.api.training import estimator_graph, note_channels
 from phonate_trainer.dataset.splits import whole
 from phonate_trainer.dataset.timeline import Timeline
 from phonate_trainer.evaluation.evaluate import Evaluation, Protocol, cue_locked_only, evaluate
-from phonate_trainer.evaluation.folds import RestSource, workers
+from phonate_trainer.evaluation.folds import RestSource
+from phonate_trainer.evaluation.workers import workers
 from phonate_trainer.fitting.training import fit
 from phonate_trainer.readers import read_groups, read_recordings, read_unlabelled
 from phonate_trainer.readers.channels import align

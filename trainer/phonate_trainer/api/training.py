@@ -16,7 +16,10 @@ from phonate_trainer.evaluation.rule_choice import Choice, choose_rule, out_of_f
 from phonate_trainer.evaluation.summary import streaming_rows
 from phonate_trainer.evaluation.verdict import verdict
 from phonate_trainer.fitting.export import to_model
-from phonate_trainer.fitting.training import Trained, fit
+from phonate_trainer.fitting.methods import method_of
+from phonate_trainer.fitting.trained import Trained
+from phonate_trainer.fitting.training import fit
+from phonate_trainer.recipes.recipe import Recipe
 
 
 # The products are small: more threads only spin, and would round differently on each machine.
@@ -33,7 +36,7 @@ def train_model(study: Study) -> TrainedModel:
         found += time_warnings(frame_us(model, frames))
     else:
         model = to_model(recipe, task, trained, choice.rule)
-    note_rule(choice, "on unseen signal")
+    note_rule(recipe, choice, "on unseen signal")
     for message in found:
         warn(message)
     return TrainedModel(model, choice.outcome, [*study.notes, *found])
@@ -69,10 +72,11 @@ def note_channels(choice: ChannelChoice) -> None:
         note(f"Left out as {reason}: {', '.join(names)}")
 
 
-def note_rule(choice: Choice, where: str) -> None:
+def note_rule(recipe: Recipe, choice: Choice, where: str) -> None:
     note("\n".join(["", *verdict(choice.outcome).lines(), ""]))
     hold = f" and hold {choice.rule.hold_ms:g} ms" * bool(choice.rule.hold_ms)
-    note(f"With threshold {choice.rule.threshold:g}{hold}, {where}:")
+    on = method_of(recipe).threshold_on
+    note(f"With threshold {choice.rule.threshold:g} (on {on}){hold}, {where}:")
     for name, value in streaming_rows(choice.outcome).items():
         note(f"  {name:22}{value}")
 
@@ -82,7 +86,7 @@ def unlearnt(study: Study, trained: Trained) -> Iterator[str]:
     for label, name in enumerate(vocabulary.labels):
         taught = study.recipe.model.gate != "none" or name not in vocabulary.silent[1:]
         # What finds the words learns from all the time between them, whatever its label.
-        as_background = name in vocabulary.silent and study.recipe.detects
+        as_background = name in vocabulary.silent and study.recipe.finds_words
         if taught and not as_background and label not in trained.live.labels:
             yield f"Too little valid signal is labelled '{name}': the model will never answer so."
 

@@ -62,11 +62,13 @@ def evaluate(request: Request, as_json: bool, **options: Any) -> None:
 
     scoring = Scoring(**options)
     scores = run_scoring(request, scoring)
-    if as_json:
-        click.echo(json.dumps(scores, indent=2))
-    else:
-        _print(scores)
-    write_outputs(scores, scoring)
+    try:
+        if as_json:
+            click.echo(json.dumps(scores, indent=2))
+        else:
+            _print(scores)
+    finally:  # even if stdout has closed, as after `| head`
+        write_outputs(scores, scoring)
 
 
 def _print(result: "Scores") -> None:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from phonate_trainer.api.request import RECIPE_KEYS, OptionError, Request, as_epoch, as_labels
+from phonate_trainer.api.options import RECIPE_KEYS, OptionError, as_epoch, as_labels
+from phonate_trainer.api.request import Request
 from phonate_trainer.commands.reading import reader_options
 
 if TYPE_CHECKING:

@@ -22,7 +22,7 @@ from phonate_trainer.dataset.trials import find_cues
 from phonate_trainer.features.bridge import design_bridge
 from phonate_trainer.features.front_end import design, kernel_pools, window_frames
 from phonate_trainer.features.montage import chosen_channels
-from phonate_trainer.recipes.recipe import Recipe
+from phonate_trainer.recipes.recipe import DecisionSettings, Recipe
 
 LINEAR_CS = (0.01, 0.1, 1.0)
 
@@ -79,4 +79,5 @@ class Study:
     def as_linear(self) -> "Study":
         """The same study with logistic regression on the recipe's bands: a network's baseline."""
         model = replace(self.recipe.model, kind="logistic", c=LINEAR_CS)
-        return replace(self, recipe=replace(self.recipe, model=model), estimator=None)
+        recipe = replace(self.recipe, model=model, decision=DecisionSettings())
+        return replace(self, recipe=recipe, estimator=None)

@@ -11,7 +11,7 @@ from phonate_trainer.dataset.task import Task
 from phonate_trainer.dataset.trials import REST
 from phonate_trainer.dataset.windows import Role, find_windows
 from phonate_trainer.features.front_end import FrontEnd
-from phonate_trainer.fitting.training import Trained
+from phonate_trainer.fitting.trained import Trained
 from phonate_trainer.recipes.recipe import Recipe
 
 ALPHA = 0.05

@@ -15,10 +15,11 @@ from phonate_trainer.evaluation import diagnostics
 from phonate_trainer.evaluation.accuracy import Accuracy, accuracy, balanced, scored_trials
 from phonate_trainer.evaluation.channels import Response, band_names, responses
 from phonate_trainer.evaluation.correlation import Correlations, DecodedSpeech, correlations
-from phonate_trainer.evaluation.folds import FoldResult, RestSource, run_all, run_fold
+from phonate_trainer.evaluation.folds import FoldResult, RestSource, run_fold
 from phonate_trainer.evaluation.outcome import Outcome
-from phonate_trainer.evaluation.rule_choice import THRESHOLDS
 from phonate_trainer.evaluation.streaming import judge
+from phonate_trainer.evaluation.workers import run_all
+from phonate_trainer.fitting.methods.frames import THRESHOLDS
 
 STREAM_FOLDS = 5
 """Leaving one trial out leaves no time to stream, so the stream gets contiguous folds."""

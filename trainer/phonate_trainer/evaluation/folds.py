@@ -1,16 +1,11 @@
-"""The work of one fold, and the running of many."""
+"""The work of one fold."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
 
-import joblib
 import numpy as np
 
 from phonate.calibration.rest import calibrate_on
-from phonate.console import progress
-from phonate.errors import PhonateError, RecipeError
+from phonate.errors import RecipeError
 from phonate.stages.baseline import Calibration
 from phonate.stages.decision import Rule
 from phonate_trainer.dataset.splits import Split
@@ -23,10 +18,9 @@ from phonate_trainer.evaluation.correlation import DecodedSpeech, decoded_speech
 from phonate_trainer.evaluation.rule_choice import rule_for
 from phonate_trainer.evaluation.stateful import step_through
 from phonate_trainer.evaluation.streaming import Stream, stream
-from phonate_trainer.fitting.training import Trained, fit
+from phonate_trainer.fitting.trained import Trained
+from phonate_trainer.fitting.training import fit
 from phonate_trainer.models.base import Scores
-
-T = TypeVar("T")
 
 RestSource = Timeline | str | None
 """What test recordings are re-normalised by: a rest task, "task" for their own rest, or nothing."""
@@ -62,7 +56,7 @@ def _predict(task: Task, split: Split, trained: Trained, calibration: Calibratio
     windows = trained.material.windows
     rows = (windows.role == Role.SCORED) & split.tested[windows.trial]
     totals = np.zeros((len(task.trials), len(task.vocabulary.labels)))
-    if trained.remembers:
+    if trained.method.remembers:
         scores: Scores = step_through(task, trained, windows.frame[rows], calibration)[0]
     else:
         features = trained.material.features[rows]
@@ -92,27 +86,3 @@ def _calibration(task: Task, split: Split, trained: Trained, rest: RestSource) -
     features, quiet = timeline.features_at(front.plan, frames)
     valid = quiet >= front.warmup_frames
     return calibrate_on(features[valid], frames[valid], trained.baseline, front.plan)
-
-
-@contextmanager
-def workers(jobs: int, scheduler: str | None) -> Iterator[None]:
-    """Within this, `run_all` uses `jobs` processes, or the Dask cluster at `scheduler`."""
-    with ExitStack() as stack:
-        if scheduler:
-            from distributed import Client
-
-            try:
-                stack.enter_context(Client(scheduler, timeout=10))
-            except (OSError, ValueError) as error:
-                raise PhonateError(
-                    f"No Dask scheduler answers at {scheduler} ({error}). Start one with "
-                    "`dask scheduler`, or leave out --scheduler."
-                ) from None
-        backend, jobs = ("dask", -1) if scheduler else ("loky", jobs)
-        stack.enter_context(joblib.parallel_config(backend, n_jobs=jobs))
-        yield
-
-
-def run_all(function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], what: str) -> list[T]:
-    calls = (joblib.delayed(function)(*task) for task in progress(tasks, what))
-    return joblib.Parallel(pre_dispatch="n_jobs", batch_size=1)(calls)

@@ -1,8 +1,7 @@
 """Chooses the decision rule on streams that the decoders which made them had never seen."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from itertools import product
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
@@ -16,18 +15,15 @@ from phonate_trainer.dataset.task import Task
 from phonate_trainer.dataset.trials import REST
 from phonate_trainer.evaluation.outcome import Outcome
 from phonate_trainer.evaluation.streaming import Stream, judge, stream
+from phonate_trainer.fitting.methods import method_of
 from phonate_trainer.fitting.training import fit
-from phonate_trainer.recipes.recipe import DecisionSettings, Recipe
+from phonate_trainer.recipes.recipe import Recipe
 
 FOLDS = 3
 CONFIDENCE = 0.95
-THRESHOLDS = (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.99)
-HOLDS_MS = (30.0, 60.0, 80.0, 150.0, 200.0, 300.0)
-AGREEMENTS = (0.0, 0.4, 0.6)
 USUAL = Rule(threshold=0.5, hold_ms=80.0)
 """A few hundred words tell rules apart only roughly, so leaving this one must earn its cost:"""
 THRESHOLD_COST, HOLD_COST_A_SECOND, AGREEMENT_COST = 0.25, 1.0, 0.08
-SPOTTER = Rule(threshold=0.5, hold_ms=0, by_utterance=True, agreement=0.3)
 UNMEANT_COST = 1.5
 """Of a wrong or extra event. A missed word costs 1."""
 
@@ -63,35 +59,10 @@ def most_events(seen: int) -> float:
 
 
 def candidate_rules(recipe: Recipe) -> list[Rule]:
-    """All that the recipe leaves open, the most usual first. A limit opens threshold and hold."""
-    given, limited = recipe.decision, recipe.decision.max_false_per_minute
-    if recipe.spots:
-        return _spotter_rules(given)
-    thresholds = THRESHOLDS if limited else [each for each in THRESHOLDS if each <= 0.9]
-    holds_ms = HOLDS_MS if limited or not recipe.trials.align else HOLDS_MS[1:4]
-    options = product(
-        thresholds if limited or given.threshold is None else [given.threshold],
-        holds_ms if limited or given.hold_ms is None else [given.hold_ms],
-        AGREEMENTS if given.agreement is None and recipe.detects else [given.agreement or 0.0],
-    )
-    rules = [
-        Rule(threshold, hold_ms, given.refractory_ms, given.smooth_ms, recipe.detects, agreement)
-        for threshold, hold_ms, agreement in options
-    ]
+    """All that the recipe leaves open, the most usual first."""
     return sorted(
-        rules, key=lambda r: (abs(r.threshold - USUAL.threshold), abs(r.hold_ms - USUAL.hold_ms))
-    )
-
-
-def _spotter_rules(given: DecisionSettings) -> list[Rule]:
-    """Its scores are calibrated on held-out trials already, so only a limit moves its threshold."""
-    chosen = {
-        key: vars(given)[key] for key in ("threshold", "hold_ms", "agreement", "refractory_ms")
-    }
-    rule = replace(SPOTTER, **{key: value for key, value in chosen.items() if value is not None})
-    thresholds = sorted(THRESHOLDS, key=lambda each: abs(each - USUAL.threshold))
-    return (
-        [replace(rule, threshold=t) for t in thresholds] if given.max_false_per_minute else [rule]
+        method_of(recipe).rules(recipe),
+        key=lambda r: (abs(r.threshold - USUAL.threshold), abs(r.hold_ms - USUAL.hold_ms)),
     )
 
 

@@ -7,8 +7,8 @@ from phonate.stages.kernel import Features
 from phonate.stages.network import Network
 from phonate_trainer.dataset.task import Task
 from phonate_trainer.dataset.timeline import Frames, Mask
-from phonate_trainer.fitting.export import to_onnx
-from phonate_trainer.fitting.training import Trained
+from phonate_trainer.fitting.graphs import to_onnx
+from phonate_trainer.fitting.trained import Trained
 
 CHECKED_VECTORS = 100
 

@@ -16,7 +16,7 @@ from phonate_trainer.evaluation.outcome import Outcome, score_events
 from phonate_trainer.evaluation.replay import Replay
 from phonate_trainer.evaluation.stateful import step_through
 from phonate_trainer.fitting.export import to_bare_model
-from phonate_trainer.fitting.training import Trained
+from phonate_trainer.fitting.trained import Trained
 from phonate_trainer.models.base import Scores
 from phonate_trainer.recipes.recipe import Recipe
 from phonate_trainer.spotting.envelopes import newest_windows
@@ -40,9 +40,9 @@ def stream(
     recipe: Recipe, task: Task, trained: Trained, held: Mask, calibration: Calibration | None = None
 ) -> Stream:
     frames, size = np.flatnonzero(held), len(task.vocabulary.labels)
-    if trained.spotter:
+    if trained.method.adapts:
         return _spotted(recipe, task, trained, frames, calibration)
-    if trained.remembers:
+    if trained.method.remembers:
         return Stream(frames, *step_through(task, trained, frames, calibration))
     scores, valid = np.zeros((len(frames), size), np.float32), np.zeros(len(frames), bool)
     for block in task.timeline.blocks(trained.front.plan, held):

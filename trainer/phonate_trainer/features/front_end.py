@@ -62,7 +62,8 @@ def pools_of(band: BandSettings, epoch_frames: int) -> tuple[Pool, ...]:
 
 def kernel_pools(recipe: Recipe) -> list[tuple[Pool, ...]]:
     """By band. A spotter has shorter windows, and joins them again for its classifier."""
-    bands = (replace(b, window_ms=SPOTTER_WINDOW_MS) if recipe.spots else b for b in recipe.bands)
+    spots = recipe.method == "spotter"
+    bands = (replace(b, window_ms=SPOTTER_WINDOW_MS) if spots else b for b in recipe.bands)
     return [pools_of(band, recipe.trials.epoch_frames) for band in bands]
 
 

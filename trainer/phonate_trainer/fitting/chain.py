@@ -20,7 +20,7 @@ def fit_chain(
 ) -> tuple[Classifier, tuple[str, ...]]:
     """`is_word` is by class. Also gives the channels that `model.select_channels` kept."""
     # Where the classifier decides alone, a reduced one would cost too much accuracy.
-    settings = recipe.model if recipe.spots else replace(recipe.model, most_vectors=0)
+    settings = recipe.model if recipe.method == "spotter" else replace(recipe.model, most_vectors=0)
     steps, examples, selected = fit_steps(recipe, front, examples, is_word)
     rests, words = int(has_rest), int(is_word.sum())
     gates = [rests, len(is_word) - rests - words] if settings.gate == "cascade" and words else []
@@ -35,12 +35,12 @@ def fit_steps(
 ) -> tuple[list[Step], Examples, tuple[str, ...]]:
     """The steps, the examples as they leave the last, and the channels that were kept."""
     settings, steps, selected = recipe.model, list[Step](), ()
-    if recipe.spots:
+    if recipe.method == "spotter":
         # What came before the word may be another's tail, which must not sway a vote among words.
         # A lone word is only told from silence, and that goes by its rise.
         among_words = is_word.sum() > 1
         reach = examples.since_onset + LEAD_FRAMES if among_words else recipe.trials.epoch_frames
-        steps.append(coarser := Coarser.of(front.plan, frames_of(recipe.bands[0].window_ms), reach))
+        steps.append(coarser := Coarser.of(front.plan, frames_of(recipe.vote_window_ms), reach))
         examples = replace(examples.through(coarser), plan=coarser.plan)
         front = replace(front, plan=coarser.plan)
     if level := _level(recipe, front, examples):

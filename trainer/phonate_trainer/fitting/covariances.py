@@ -5,14 +5,12 @@ helps, its band is added after the others, so that they find their features wher
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.linear_model import LogisticRegression
 
 from phonate.signals import FRAMES_PER_SECOND
-from phonate.stages.baseline import Baseline
 from phonate_trainer.dataset.feature_store import FeatureStore
 from phonate_trainer.dataset.study import Study
 from phonate_trainer.dataset.trials import REST
@@ -21,23 +19,21 @@ from phonate_trainer.features.front_end import FrontEnd
 from phonate_trainer.features.montage import MOST_ROW_SUM, quantise_matrix
 from phonate_trainer.fitting import training_set
 from phonate_trainer.fitting.chain import fit_chain
+from phonate_trainer.fitting.material import Material
 from phonate_trainer.fitting.spatial import principal_sources, with_spatial_filters
+from phonate_trainer.fitting.trained import Trained
 from phonate_trainer.models.base import Classifier, Examples, Scaler
-from phonate_trainer.models.classifiers.detector import DetectThenClassify
 from phonate_trainer.models.classifiers.logistic import Logistic
 from phonate_trainer.models.classifiers.views import Columns, WeighedViews, view_weights
 from phonate_trainer.models.transforms.steps import After
 from phonate_trainer.models.transforms.tangent_space import TangentSpace, pair_sums
 from phonate_trainer.recipes.recipe import BandSettings
 
-if TYPE_CHECKING:
-    from phonate_trainer.fitting.training import Material, Trained
-
 SOURCES = 20
 """More of them make a covariance too noisy to estimate from a few seconds."""
 
 
-def with_covariances(study: Study, trained: "Trained", hz: tuple[float, float]) -> "Trained":
+def with_covariances(study: Study, trained: Trained, hz: tuple[float, float]) -> Trained:
     material = trained.material
     task, windows = material.timing.task, material.windows
     # As long as the recipe's own window, which is what keeps training apart from a test.
@@ -52,20 +48,16 @@ def with_covariances(study: Study, trained: "Trained", hz: tuple[float, float]) 
     width = material.features.shape[1]
     usual, added = Columns(0, width), Columns(width, width + energies.shape[1])
     views = After(usual, trained.cued.classifier), After(added, _fit_view(examples))
-    cued = live = replace(trained.cued, classifier=WeighedViews(views, weights))
-    if isinstance(both := trained.live.classifier, DetectThenClassify):
-        both = replace(both, detector=After(usual, both.detector), classifier=cued.classifier)
-        live = replace(trained.live, classifier=both)
+    cued = replace(trained.cued, classifier=WeighedViews(views, weights))
 
     front, features = _joined(material.front, own_front), np.hstack([material.features, energies])
     examples = training_set.examples_of(task, windows, features, material.used, material.labels)
     examples = replace(examples, plan=front.plan)
     material = replace(material, front=front, features=features, examples=examples)
-    baseline = Baseline.of(examples.features, examples.rest)
-    return replace(trained, material=material, cued=cued, live=live, baseline=baseline)
+    return replace(trained, material=material, cued=cued, method=trained.method.after(usual))
 
 
-def _with_source_sums(front: FrontEnd, material: "Material") -> FrontEnd:
+def _with_source_sums(front: FrontEnd, material: Material) -> FrontEnd:
     """Its one band's channels become the sums of the training trials' principal sources."""
     task, windows = material.timing.task, material.windows
     trials = task.trials[np.unique(windows.trial[material.used & (windows.role == Role.SCORED)])]
@@ -96,7 +88,7 @@ def _fit_view(examples: Examples) -> Classifier:
     return After(space, Logistic(centre, regression))
 
 
-def _weights(study: Study, material: "Material", energies: Examples) -> NDArray[np.float64] | None:
+def _weights(study: Study, material: Material, energies: Examples) -> NDArray[np.float64] | None:
     """Spatial filters are learnt again in each fold, since they are fitted to the labels."""
     recipe, store, task, windows = study.recipe, study.store, material.timing.task, material.windows
     plain, is_word = store.front_end(material.channels), task.vocabulary.is_word(material.labels)

@@ -33,7 +33,7 @@ class Own:
         cls, estimator: Any, recipe: Recipe, front: FrontEnd, examples: Examples, is_word: Mask
     ) -> "Own":
         """With `Slot` for the estimator, its place is kept and nothing is fitted there."""
-        if recipe.detects and is_word.sum() > 1:
+        if recipe.finds_words and is_word.sum() > 1:
             examples = _with_little_silence(examples)
         frames = examples.features
         steps, examples, selected = fit_steps(recipe, front, examples, is_word)

@@ -1,6 +1,7 @@
 """A recipe's keys, with their types and defaults. docs/recipes.md describes each for users."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
@@ -13,9 +14,14 @@ Hertz = Annotated[float, Between(0, math.inf)]
 Positive = Annotated[float, Between(1e-9, 1e9)]
 Count = Annotated[int, Between(1, 4096)]
 Folds = Annotated[int, Between(2, 1000)] | Literal["file", "loo", "70/30"]
+MethodName = Literal["spotter", "detector", "frames", "network"]
 
 ALIGNED_SHIFT = 0.4
 SPOTTER_WINDOW_MS = 50
+
+
+class UnfitMethodError(SchemaError):
+    """The recipe's other keys rule out the method that it names."""
 
 
 @dataclass(frozen=True)
@@ -165,6 +171,8 @@ class CnnSettings:
 class DecisionSettings:
     """What is None, training chooses."""
 
+    method: MethodName | None = None
+    """Without one, the other keys imply it."""
     threshold: Share | None = None
     hold_ms: Milliseconds | None = None
     agreement: Share | None = None
@@ -172,7 +180,15 @@ class DecisionSettings:
     smooth_ms: Milliseconds = 0
     max_false_per_minute: Positive | None = None
     patience: Share | None = None
-    """Except this: without it there is no spotter, and every word waits for a fixed time."""
+    """A spotter's. Where no method is named, it also asks for one."""
+    reject_unfamiliar: bool | None = None
+    """A detector's. Where it is not given, a threshold under 0.5 asks for it."""
+
+    @property
+    def rejects_unfamiliar(self) -> bool:
+        if self.reject_unfamiliar is None:
+            return (self.threshold or 1) < 0.5
+        return self.reject_unfamiliar
 
 
 @dataclass(frozen=True)
@@ -207,23 +223,81 @@ class Recipe:
         return self.decodes_speech or (self.model.kind, self.cnn.input) == ("cnn", "waveform")
 
     @property
-    def detects(self) -> bool:
-        """Whether a detector says when to ask the classifier. Without a gate, none does."""
-        judges_every_frame = self.trials.per_frame or self.trials.vote or self.reads_waveform
-        return self.model.gate != "none" and not judges_every_frame
+    def method(self) -> MethodName:
+        return self.decision.method or self._implied_method
 
     @property
-    def spots(self) -> bool:
-        """Whether a spotter finds each onset, and names the word as soon as it is sure."""
-        windows = {(b.window_ms, b.windows, b.step_ms, b.spatial_filters) for b in self.bands}
-        (window_ms, *others), *unlike = windows
-        even = window_ms and not (window_ms % SPOTTER_WINDOW_MS or any(others) or unlike)
-        wanted = self.decision.patience is not None and self.trials.align and self.detects
-        return bool(wanted and even and not self.model.covariance_hz)
+    def finds_words(self) -> bool:
+        """Whether something other than the classifier says when a word is there."""
+        return self.method in ("spotter", "detector")
+
+    @property
+    def vote_window_ms(self) -> float:
+        """A spotter's classifier sees windows of one length in all the bands."""
+        return max(band.window_ms for band in self.bands)
+
+    def obstacle_to(self, method: MethodName) -> str | None:
+        """Why the other keys rule this method out, if they do."""
+        if (method == "network") != self.reads_waveform:
+            return (
+                f"the model is {'a' if self.reads_waveform else 'no'} CNN that reads the waveform"
+            )
+        by_frame = self.trials.per_frame or self.trials.vote or self.model.gate == "none"
+        if method != "network" and (method == "frames") != by_frame:
+            how_many = "one" if by_frame else "none"
+            return f"{how_many} of trials.per_frame, trials.vote and model.gate = 'none' is set"
+        if method != "spotter":
+            return None
+        return self._obstacle_in_features if self.trials.align else "trials.align is off"
+
+    def cautions(self) -> Iterator[str]:
+        """Where the decoder will not be what the keys seem to ask for."""
+        if self.method == "spotter" and self._windows_differ:
+            yield (
+                "The bands' window_ms differ, and a spotter's classifier takes one length: it "
+                f"gets {self.vote_window_ms:g} ms in every band. For a length in each, with no "
+                "adaptation, set decision.method to 'detector'."
+            )
+        wanted = self.decision.patience is not None and self.trials.align
+        if wanted and self.method == "detector" and not self.decision.method:
+            why = self._obstacle_in_features or "the bands' window_ms differ"
+            cure = (
+                "Change that" if self._obstacle_in_features else "Set decision.method to 'spotter'"
+            )
+            yield (
+                f"This decoder has no spotter, as {why}. It will answer at a fixed time, and will "
+                f"not adapt, take corrections or spell. {cure} to have one."
+            )
+
+    @property
+    def _implied_method(self) -> MethodName:
+        """Recipes that name none rely on this staying as it is."""
+        asked = self.decision.patience is not None and not self._windows_differ
+        names: list[MethodName] = ["network", "frames", "spotter" if asked else "detector"]
+        return next((name for name in names if not self.obstacle_to(name)), "detector")
+
+    @property
+    def _windows_differ(self) -> bool:
+        return len({band.window_ms for band in self.bands}) > 1
+
+    @property
+    def _obstacle_in_features(self) -> str | None:
+        for number, band in enumerate(self.bands):
+            if not band.window_ms or band.window_ms % SPOTTER_WINDOW_MS:
+                return f"bands.{number}.window_ms is no multiple of {SPOTTER_WINDOW_MS}"
+            for key in "windows", "step_ms", "spatial_filters":
+                if getattr(band, key):
+                    return f"bands.{number}.{key} is set"
+        return "model.covariance_hz is set" if self.model.covariance_hz else None
 
     def __post_init__(self) -> None:
         if not 1 <= len(self.bands) <= 64:
             raise SchemaError("A recipe needs 1 to 64 [[bands]].")
+        if (named := self.decision.method) and (obstacle := self.obstacle_to(named)):
+            raise UnfitMethodError(
+                f"decision.method cannot be '{named}', as {obstacle}. Change that, or set "
+                f"decision.method to '{self._implied_method}'."
+            )
         if not all(isinstance(changes, dict) for changes in self.variants.values()):
             raise SchemaError("Each variant must be a table of keys, under [variants.NAME].")
         if self.evaluate.dtw and not self.trials.vote:

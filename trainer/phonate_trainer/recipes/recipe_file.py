@@ -10,7 +10,7 @@ from phonate.console import suggest
 from phonate.errors import RecipeError
 from phonate.recordings.text import read_text
 from phonate.schema import SchemaError, build
-from phonate_trainer.recipes.recipe import Recipe
+from phonate_trainer.recipes.recipe import Recipe, UnfitMethodError
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
 MAX_RECIPE_BYTES = 2**20
@@ -40,20 +40,32 @@ def load_recipe(
     if variant is None and name in BUILT_IN:
         variant = _variant_for(fields, (changes or {}).get("model.gate"))
     try:
+        varied: dict[str, Any] = {}
         if variant is not None:
             variants = build(Recipe, fields).variants
             if variant not in variants:
                 raise SchemaError(f"It has no variant '{variant}'. {suggest(variant, variants)}")
-            for key, value in _dotted(copy.deepcopy(variants[variant])):
-                _assign(fields, key, value)
+            varied = dict(_dotted(variants[variant]))
         changes = {_lower_key(key): value for key, value in (changes or {}).items()}
-        if changes.keys() & PIN_TO_CUES:
-            _assign(fields, "trials.align", False)
-        for key, value in changes.items():
-            _assign(fields, key, value)
-        return build(Recipe, fields)
+        pinned = {"trials.align": False} if changes.keys() & PIN_TO_CUES else {}
+        return _changed(fields, [*varied.items(), *pinned.items(), *changes.items()])
     except SchemaError as error:
         raise RecipeError(f"In the recipe {name}: {error}") from None
+
+
+def _changed(fields: dict[str, Any], changes: list[tuple[str, Any]]) -> Recipe:
+    """Changes that rule out the file's own method get the one that they imply."""
+    changed = copy.deepcopy(fields)
+    for key, value in copy.deepcopy(changes):
+        _assign(changed, key, value)
+    try:
+        return build(Recipe, changed)
+    except UnfitMethodError:
+        if {"decision", "decision.method"} & dict(changes).keys():
+            raise
+    build(Recipe, fields)  # raises if the fault is the file's
+    del changed["decision"]["method"]
+    return build(Recipe, changed)
 
 
 def _variant_for(fields: dict[str, Any], gate: Any) -> str | None:

@@ -12,7 +12,7 @@ from phonate_trainer.dataset.timeline import Timeline
 from phonate_trainer.evaluation import summary
 from phonate_trainer.evaluation.correlation import DecodedSpeech
 from phonate_trainer.evaluation.evaluate import Evaluation
-from phonate_trainer.fitting.training import Trained
+from phonate_trainer.fitting.trained import Trained
 from phonate_trainer.report import plots
 from phonate_trainer.report.markup import figure, section, table
 

@@ -15,7 +15,8 @@ from phonate_trainer.evaluation.accuracy import Accuracy
 from phonate_trainer.evaluation.channels import band_names, haufe_patterns
 from phonate_trainer.evaluation.evaluate import Evaluation
 from phonate_trainer.evaluation.saved_model import ModelEvaluation
-from phonate_trainer.fitting.training import Trained, fit
+from phonate_trainer.fitting.trained import Trained
+from phonate_trainer.fitting.training import fit
 from phonate_trainer.report import plots
 from phonate_trainer.report.markup import (
     confusion,

@@ -11,7 +11,7 @@ from sklearn.svm import SVC
 
 from phonate import ModelError
 from phonate.stages.network import Network
-from phonate_trainer.fitting.export import to_onnx
+from phonate_trainer.fitting.graphs import to_onnx
 from phonate_trainer.models.base import Examples
 from phonate_trainer.models.classifiers import fit_classifier
 from phonate_trainer.models.classifiers.cascade import fit_cascade

@@ -7,7 +7,7 @@ import pytest
 
 from phonate.stages.network import Network
 from phonate.stages.plan import Band, Input, Plan, Pool
-from phonate_trainer.fitting.export import to_onnx
+from phonate_trainer.fitting.graphs import to_onnx
 from phonate_trainer.models.base import Examples
 from phonate_trainer.models.classifiers import fit_classifier
 from phonate_trainer.models.transforms.summaries import Summaries

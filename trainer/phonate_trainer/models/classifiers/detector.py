@@ -67,12 +67,13 @@ def fit_detector(
     octaves: float,
     squash: bool,
     seed: int,
-    low_threshold: bool = False,
+    reject_unfamiliar: bool = False,
 ) -> Detector:
     """Fits twice, the second time with the `others` that the first took most for words.
 
     If `octaves` is not zero, level is taken to vary by so much from day to day. Far from every
-    example the score is the bias's alone, often about 0.3; `low_threshold` holds that under 0.05.
+    example the score is the bias's alone, often about 0.3; `reject_unfamiliar` holds that
+    under 0.05.
     """
     random = np.random.default_rng(seed)
     count = np.clip(len(words), WORD_EXAMPLES[0] if octaves else 0, WORD_EXAMPLES[1])
@@ -95,7 +96,7 @@ def fit_detector(
         gamma = 1 / max(float(points.var(axis=0).sum()), 1e-9)
         is_word = np.arange(len(points)) >= len(rows)
         gram, counts = rbf_kernel(points, gamma=gamma), np.ones(len(points))
-        if low_threshold:  # one more example of no word, which resembles nothing
+        if reject_unfamiliar:  # one more example of no word, which resembles nothing
             gram, is_word = np.pad(gram, (0, 1)), np.append(is_word, False)
             counts = np.append(counts, len(points))
         machine = SVC(C=C, kernel="precomputed").fit(gram, is_word, counts)

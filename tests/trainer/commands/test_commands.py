@@ -39,7 +39,7 @@ def test_train_info_and_run(cli, files, tmp_path):
     facts, text = json.loads(cli("info", model, "--json").stdout), cli("info", model).stdout
     assert facts["labels"] == ["rest", HOSTILE, "não", "water", "はい"]
     assert (facts["rate"], len(facts["channels"]), len(facts["used_channels"])) == (250, 5, 4)
-    assert f"With threshold {facts['decision']['threshold']:g}," in trained.stderr
+    assert f"With threshold {facts['decision']['threshold']:g} (on the" in trained.stderr
     assert "50 and 60 Hz are notched" in text and "as trained" in text
     assert "[red]" in text and "(simulated)" in text and "\x1b" not in text + trained.stderr
     said = events(cli("run", model, files[2]))

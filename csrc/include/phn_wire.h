@@ -46,6 +46,9 @@ size_t phn_native_encode(uint8_t *out, size_t capacity, uint32_t counter, const 
 /* Looks for the first sound packet, and returns how many bytes before it can start none. */
 size_t phn_native_find(const uint8_t *bytes, size_t length, phn_native_packet *packet);
 
+/* Whether the bytes begin with a sound header, whether or not the rest of its packet follows. */
+bool phn_native_begins(const uint8_t *bytes, size_t length);
+
 /* The CRC-32 of Ethernet and zlib. */
 uint32_t phn_crc32(const uint8_t *bytes, size_t length);
 
@@ -85,6 +88,10 @@ typedef struct {
 } phn_line_shape;
 
 /* ---- The Chords firmware's packets ---- */
+
+/* A firmware that rescales its readings may overshoot the converter's range, as an NPG-Lite's does.
+ * Up to 1/PHN_CHORDS_OVERSHOOT beyond it, a reading is taken as railed; any more is damage. */
+#define PHN_CHORDS_OVERSHOOT 3
 
 typedef struct {
     uint8_t inputs; /* readings in a packet: 1 to PHN_BARE_CHANNELS */
@@ -145,10 +152,11 @@ size_t phn_parser_write(phn_parser *parser, const uint8_t *bytes, size_t length)
  * format's counter can tell. */
 size_t phn_parser_read(phn_parser *parser, int32_t *counts, uint32_t *lost);
 
-/* ---- Datagrams of whole native packets or lines, which may come twice or out of order ---- */
+/* ---- Datagrams of native packets or lines, which may come twice, out of order or split ---- */
 
 #define PHN_MAX_DATAGRAM 65535
 #define PHN_HELD_DATAGRAMS 128
+#define PHN_SPLIT_DATAGRAM 1460 /* an ESP32 sends this much, and puts the rest in another */
 
 typedef struct {
     size_t offset, bytes;
@@ -166,9 +174,11 @@ typedef struct {
 
     uint64_t foreign; /* datagrams from other senders, counted by whoever reads the socket */
     int64_t arrived_ns, highest_clock;
-    size_t n_held, n_bytes;
+    size_t n_held, n_bytes, n_unfinished;
+    bool line_cut;
     phn_datagram released, held[PHN_HELD_DATAGRAMS];
     uint8_t bytes[131072]; /* two of the longest, each with a line ending added */
+    uint8_t unfinished[PHN_MAX_DATAGRAM]; /* the start of a native packet that was split */
 } phn_datagrams;
 
 /* Takes a datagram of at most PHN_MAX_DATAGRAM bytes, once a release has returned false. */

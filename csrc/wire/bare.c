@@ -32,11 +32,14 @@ static int32_t calm(const phn_parser *parser) {
 
 static int32_t uint16(const uint8_t *at) { return at[0] << 8 | at[1]; }
 
+static int32_t high_rail(const phn_chords_shape *shape) { return (1 << shape->bits) - 1; }
+
 /* Its footer is also a common high byte, so every reading must fit the converter as well. */
 static bool chords_framed(const phn_chords_shape *shape, const uint8_t *at, size_t length) {
+    const int32_t most = high_rail(shape) + high_rail(shape) / PHN_CHORDS_OVERSHOOT;
     bool sound = uint16(at) == CHORDS_SYNC && at[length - 1] == CHORDS_STOP;
     for (size_t input = 0; sound && input < shape->inputs; input++)
-        sound = !(uint16(at + CHORDS_HEADER + 2 * input) >> shape->bits);
+        sound = uint16(at + CHORDS_HEADER + 2 * input) <= most;
     return sound;
 }
 
@@ -65,8 +68,10 @@ static uint8_t counter_of(const phn_parser *parser, const uint8_t *packet) {
 }
 
 static int32_t count_of(const phn_parser *parser, const uint8_t *packet, size_t channel) {
-    if (parser->format == PHN_CHORDS)
-        return uint16(packet + CHORDS_HEADER + 2 * parser->chords.input_of[channel]);
+    if (parser->format == PHN_CHORDS) {
+        const int32_t reading = uint16(packet + CHORDS_HEADER + 2 * parser->chords.input_of[channel]);
+        return reading < high_rail(&parser->chords) ? reading : high_rail(&parser->chords);
+    }
     const uint8_t *at = packet + 2 + 3 * channel;
     if (parser->format == PHN_DAISY)
         at = channel < CYTON_CHANNELS ? at + CYTON_BYTES : at - 3 * CYTON_CHANNELS;

@@ -33,12 +33,13 @@ static bool is_repeat(const phn_datagrams *buffer, const phn_datagram *datagram)
     return repeat;
 }
 
-static void label_native(const uint8_t *bytes, phn_datagram *datagram, size_t channels) {
+/* Counts the samples, and returns where a packet that has not ended may begin. */
+static size_t label_native(const uint8_t *bytes, phn_datagram *datagram, size_t channels) {
     phn_native_packet packet;
     for (size_t at = 0;; at += packet.payload_bytes + PHN_NATIVE_OVERHEAD) {
         at += phn_native_find(bytes + at, datagram->bytes - at, &packet);
         if (!packet.payload)
-            return;
+            return at;
         if (!carries_samples(&packet, channels))
             continue;
         if (!datagram->samples)
@@ -47,23 +48,54 @@ static void label_native(const uint8_t *bytes, phn_datagram *datagram, size_t ch
     }
 }
 
+/* A packet that was split is joined to the datagram that came next. If that was the wrong one, its
+ * CRC says so. */
+static phn_datagram keep_packets(phn_datagrams *buffer, const phn_parser *parser,
+                                 const uint8_t *bytes, size_t length) {
+    uint8_t *kept = buffer->bytes + buffer->n_bytes;
+    size_t joined = phn_native_begins(bytes, length) ? 0 : buffer->n_unfinished;
+    if (joined + length > PHN_MAX_DATAGRAM)
+        joined = 0;
+    copy(kept, buffer->unfinished, joined);
+    copy(kept + joined, bytes, length);
+    phn_datagram datagram = {.offset = buffer->n_bytes, .bytes = joined + length};
+    const size_t ended = label_native(kept, &datagram, parser->channels);
+    buffer->n_unfinished = datagram.bytes - ended;
+    copy(buffer->unfinished, kept + ended, buffer->n_unfinished);
+    datagram.bytes = ended;
+    return datagram;
+}
+
+/* Text has no CRC, so a line that was split is given up: its start is garbled, and its end dropped. */
+static phn_datagram keep_lines(phn_datagrams *buffer, const phn_parser *parser, const uint8_t *bytes,
+                               size_t length) {
+    size_t start = 0;
+    while (buffer->line_cut && start < length && !is_ending(bytes[start]))
+        start++;
+    const bool ended = is_ending(bytes[length - 1]);
+    buffer->line_cut = !ended && length == PHN_SPLIT_DATAGRAM;
+
+    uint8_t *kept = buffer->bytes + buffer->n_bytes;
+    phn_datagram datagram = {.offset = buffer->n_bytes, .bytes = length - start};
+    copy(kept, bytes + start, datagram.bytes);
+    datagram.crc = phn_crc32(kept, datagram.bytes);
+    if (buffer->line_cut)
+        kept[datagram.bytes++] = '?';
+    if (!ended)
+        kept[datagram.bytes++] = '\n';
+    datagram.samples = phn_lines_label(parser, kept, datagram.bytes, &datagram.clock);
+    return datagram;
+}
+
 void phn_datagrams_put(phn_datagrams *buffer, const phn_parser *parser, const uint8_t *bytes,
                        size_t length, int64_t now_ns) {
     if (!length || is_full(buffer))
         return;
-    uint8_t *kept = buffer->bytes + buffer->n_bytes;
-    copy(kept, bytes, length);
-    phn_datagram datagram = {.offset = buffer->n_bytes, .bytes = length};
-    if (parser->format == PHN_LINES) {
-        if (!is_ending(kept[length - 1]))
-            kept[datagram.bytes++] = '\n';
-        datagram.samples = phn_lines_label(parser, kept, datagram.bytes, &datagram.clock);
-        datagram.crc = phn_crc32(kept, length);
-    } else {
-        label_native(kept, &datagram, parser->channels);
-    }
+    const phn_datagram datagram = parser->format == PHN_LINES
+                                      ? keep_lines(buffer, parser, bytes, length)
+                                      : keep_packets(buffer, parser, bytes, length);
     buffer->arrived_ns = now_ns;
-    if (is_repeat(buffer, &datagram))
+    if (!datagram.bytes || is_repeat(buffer, &datagram))
         return;
     buffer->held[buffer->n_held++] = datagram;
     buffer->n_bytes += datagram.bytes;

@@ -97,12 +97,17 @@ size_t phn_native_encode(uint8_t *out, size_t capacity, uint32_t counter, const 
     return seal(out, PHN_NATIVE_SAMPLES, counter, 3 * samples * n_channels);
 }
 
+bool phn_native_begins(const uint8_t *bytes, size_t length) {
+    return length >= HEADER && bytes[0] == 'P' && bytes[1] == 'N' &&
+           get(bytes + AT_CHECK, 2) == header_check(bytes);
+}
+
 size_t phn_native_find(const uint8_t *bytes, size_t length, phn_native_packet *packet) {
     packet->payload = NULL;
     size_t offset = 0;
     for (; length - offset >= HEADER; offset++) {
         const uint8_t *at = bytes + offset;
-        if (at[0] != 'P' || at[1] != 'N' || get(at + AT_CHECK, 2) != header_check(at))
+        if (!phn_native_begins(at, HEADER))
             continue;
         size_t payload = get(at + AT_LENGTH, 2);
         if (length - offset < payload + PHN_NATIVE_OVERHEAD)

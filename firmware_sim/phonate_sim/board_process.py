@@ -6,6 +6,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from phonate.errors import PhonateError
+from phonate.sources import BOARDS
 from phonate_sim.board_ports import make_line
 from phonate_sim.device import Device
 from phonate_sim.playlist import playing
@@ -31,8 +32,10 @@ def main(parent: Connection) -> None:
         except PhonateError as error:
             parent.send(error)
 
+    firmware = device.firmware
+    needs_no_wait = BOARDS[firmware.name].speaks and not (firmware.bootloader_s or line.datagrams)
     try:
-        parent.send((device.firmware.source(line.path), line.path))
+        parent.send((firmware.source(line.path) + ",boot=0" * needs_no_wait, line.path))
         serve(device, line, parent.fileno(), obey)
     finally:
         line.unplug()

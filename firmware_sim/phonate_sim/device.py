@@ -3,6 +3,7 @@
 import heapq
 import itertools
 import random
+import sys
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -161,8 +162,9 @@ class Device:
 
     def _post(self, packet: bytes) -> None:
         self.outbox += packet
-        if self.datagrams and packet:
-            self._lengths.append(len(packet))
+        if self.datagrams:
+            most = self._datagram_bytes
+            self._lengths += (min(most, len(packet) - at) for at in range(0, len(packet), most))
 
     def _played_s(self, now_s: float) -> float:
         return (now_s - self._origin_s) * self._speed if self._playing else 0.0
@@ -286,6 +288,7 @@ class Device:
         self._kinds = {fault.kind for fault in self._active}
         self._cut = not self._kinds.isdisjoint(OUTAGES)
         self._burst_ms = max(amounts("burst"), default=0)
+        self._datagram_bytes = min(amounts("split"), default=sys.maxsize)
         self.firmware.faults = [fault for fault in self._active if KINDS[fault.kind].electrode]
         speed = max(0.5, 1 + sum(amounts("drift")) / 1e6)
         self._origin_s += time_s / self._speed - time_s / speed

@@ -35,6 +35,7 @@ KINDS = {
     "dropout": Kind("lose from one packet to AMOUNT ms, as a radio does", amount=20),
     "duplicate": Kind("send AMOUNT datagrams twice", amount=1, datagram=True),
     "reorder": Kind("let AMOUNT datagrams overtake one", amount=1, datagram=True),
+    "split": Kind("split datagrams at AMOUNT bytes, as an ESP32 does", 1460, inf, datagram=True),
     "burst": Kind("deliver only every AMOUNT ms", amount=16, seconds=inf),
     "drift": Kind("run the clock AMOUNT ppm fast", 1000, inf, amounts=range(-100_000, 100_001)),
     "stall": Kind("hold the stream back, then deliver it", seconds=0.5),

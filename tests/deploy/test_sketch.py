@@ -1,8 +1,6 @@
 """The example sketch, built with Arduino's own core and run on an emulated Uno."""
 
-import os
 import re
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -13,43 +11,14 @@ from phonate._native import ffi, lib
 from phonate.sources.boards.native import find_description, parse_description
 
 SKETCH = Path(__file__).parents[2] / "deploy/arduino/phonate_native/phonate_native.ino"
-AVR = Path("/usr/share/arduino/hardware/arduino/avr")
-CORE = "main.cpp HardwareSerial.cpp HardwareSerial0.cpp Print.cpp abi.cpp"
-CORE_C = "wiring.c wiring_analog.c wiring_digital.c hooks.c"
 
 
-class Uno:
-    def __init__(self, folder):
-        self._folder, core = folder, AVR / "cores/arduino"
-        self._flags = ["-mmcu=atmega328p", "-DF_CPU=16000000L", "-Os", "-ffunction-sections"]
-        self._flags += ["-I", core, "-I", AVR / "variants/standard"]
-        self._cpp = ["avr-g++", *self._flags, "-std=gnu++11", "-fno-exceptions", "-c"]
-        self._run("avr-gcc", *self._flags, "-c", *(core / name for name in CORE_C.split()))
-        self._run(*self._cpp, *(core / name for name in CORE.split()))
-        self._run("cc", Path(__file__).with_name("uno.c"), "-lsimavr", "-lelf", "-o", "uno")
-
-    def _run(self, *command):
-        done = subprocess.run(command, cwd=self._folder, capture_output=True, text=True)
-        if done.returncode:
-            raise RuntimeError(done.stderr)
-
-    def upload(self, text):
-        (self._folder / "sketch.cpp").write_text(text)
-        self._run(*self._cpp, "-Wall", "-Wextra", "-Werror", "-include", "Arduino.h", "sketch.cpp")
-        objects = self._folder.glob("*.o")
-        self._run("avr-gcc", *self._flags, "-Wl,--gc-sections", *objects, "-o", "sketch.elf")
-
-    def type_keys(self, keys):
-        self._run("./uno", "sketch.elf", keys, "port")
-        return (self._folder / "port").read_bytes()
-
-
-@pytest.fixture(scope="module")
-def uno(tmp_path_factory):
-    tools = shutil.which("avr-g++") and AVR.is_dir() and Path("/usr/include/simavr").is_dir()
-    if not tools and not os.environ.get("CI"):
-        pytest.skip("needs gcc-avr, avr-libc, arduino-core-avr, libsimavr-dev and libelf-dev")
-    return Uno(tmp_path_factory.mktemp("uno"))
+def type_keys(board, keys):
+    """What it sends while a key is typed every 0.1 s."""
+    for key in keys:
+        board.pause(0.1)
+        board.write(key.encode())
+    return bytes(board.sent)
 
 
 def edited(pins, rate_hz, baud):
@@ -79,9 +48,9 @@ def assert_taken_on_time(numbers, counts, rate_hz, counts_off=1.5):
     assert counts[:, 0] == pytest.approx(1023 * (0.2 + numbers / rate_hz), abs=counts_off)
 
 
-def test_the_sketch_describes_itself_and_streams_at_its_rate_until_stopped(uno):
-    uno.upload(SKETCH.read_text())
-    sent = uno.type_keys("db.....s..")
+def test_the_sketch_describes_itself_and_streams_at_its_rate_until_stopped(arduino):
+    uno = arduino(SKETCH.read_text())
+    sent = type_keys(uno, "db.....s..")
     version, payload = find_description(sent)
     layout = parse_description(payload)
     assert (version, layout.rate_hz, layout.named) == (lib.PHN_NATIVE_VERSION, 500, False)
@@ -99,9 +68,9 @@ FULL_PROCESSOR = [(1, 4000, 250_000), (1, 4000, 2_000_000), (9, 500, 230_400), (
 
 
 @pytest.mark.parametrize(("pins", "rate_hz", "baud"), [*FULL_LINK, *FULL_PROCESSOR])
-def test_no_sample_is_lost_at_the_corners_of_what_it_accepts(uno, pins, rate_hz, baud):
-    uno.upload(edited(pins, rate_hz, baud))
-    numbers, counts = parse(uno.type_keys("db......s."), pins)
+def test_no_sample_is_lost_at_the_corners_of_what_it_accepts(arduino, pins, rate_hz, baud):
+    uno = arduino(edited(pins, rate_hz, baud))
+    numbers, counts = parse(type_keys(uno, "db......s."), pins)
     assert numbers.tolist() == list(range(len(numbers)))
     assert len(numbers) >= 0.68 * rate_hz  # `s` drops the packet that is being filled
     assert_taken_on_time(numbers, counts, rate_hz)
@@ -117,20 +86,42 @@ def test_no_sample_is_lost_at_the_corners_of_what_it_accepts(uno, pins, rate_hz,
         (3, 50, 115_200, "100 or more"),
     ],
 )
-def test_settings_just_past_them_do_not_compile(uno, pins, rate_hz, baud, cure):
+def test_settings_just_past_them_do_not_compile(arduino, pins, rate_hz, baud, cure):
     with pytest.raises(RuntimeError, match=f"static assertion failed: .*{cure}"):
-        uno.upload(edited(pins, rate_hz, baud))
+        arduino(edited(pins, rate_hz, baud))
 
 
-def test_samples_that_a_slow_link_cannot_take_are_still_counted(uno):
-    uno.upload(SKETCH.read_text().replace("Serial.begin(BAUD)", "Serial.begin(38400)"))
-    numbers, counts = parse(uno.type_keys("db......s."), 3)
+def test_samples_that_a_slow_link_cannot_take_are_still_counted(arduino):
+    uno = arduino(SKETCH.read_text().replace("Serial.begin(BAUD)", "Serial.begin(38400)"))
+    numbers, counts = parse(type_keys(uno, "db......s."), 3)
     assert len(numbers) < 0.8 * numbers[-1]
     assert_taken_on_time(numbers, counts, 500)
 
 
-def test_a_board_without_that_timer_reads_the_clock_between_bytes(uno):
-    uno.upload(edited(3, 1000, 250_000).replace("#ifdef TIMSK1", "#if 0"))
-    numbers, counts = parse(uno.type_keys("db......s."), 3)
+def test_a_board_without_that_timer_reads_the_clock_between_bytes(arduino):
+    uno = arduino(edited(3, 1000, 250_000).replace("#ifdef TIMSK1", "#if 0"))
+    numbers, counts = parse(type_keys(uno, "db......s."), 3)
     assert numbers.tolist() == list(range(len(numbers))) and len(numbers) >= 680
     assert_taken_on_time(numbers, counts, 1000, counts_off=2)
+
+
+@pytest.mark.parametrize(
+    ("board", "default_bits", "bits", "volts"),
+    [
+        ("ESP32", 12, 12, 3.3),
+        ("ESP32", 13, 12, 3.3),  # an ESP32-S2
+        ("ESP8266", 10, 10, 3.3),
+        ("ARDUINO_ARCH_RP2040", 10, 12, 3.3),
+        ("ARDUINO_ARCH_RENESAS_UNO", 10, 14, 5),
+    ],
+)
+def test_other_boards_describe_the_converter_that_they_use(
+    tmp_path, board, default_bits, bits, volts
+):
+    core, program = Path(__file__).with_name("core.h"), tmp_path / "sketch"
+    flags = f"-D{board}", f"-DDEFAULT_BITS={default_bits}", "-include", core, "-xc++"
+    subprocess.run(["c++", *flags, SKETCH, "-o", program], check=True)
+    sent = subprocess.run([program], capture_output=True, check=True).stdout
+    channel = parse_description(find_description(sent)[1]).channels[0]
+    assert channel.rails == (0, parse(sent, 3)[1].max()) == (0, 2**bits - 1)
+    assert channel.scale * 2**bits == pytest.approx(1000 * volts)

@@ -40,6 +40,8 @@ class Firmware(ABC):
     options: ClassVar[tuple[str, ...]] = ()
     boot_s = 0.0
     """From `start` until the first sample is taken."""
+    bootloader_s = 0.0
+    """How long it takes no commands once its port has been opened."""
     wake_s = inf
     """When it next needs `receive` to be called, with or without a command."""
     description = b""

@@ -16,6 +16,8 @@ BOOTLOADER_S = 0.8
 RESTARTED_BY_HOST = ("UNO-R3", "UNO-CLONE", "GENUINO", "NANO", "MEGA")
 GAUGED_S = 60
 HEADROOM = 2
+RAILED_READINGS = {"NPG-LITE": 4234}
+"""Its firmware stretches the readings of an early ESP32-C6, and does not clip them."""
 
 
 class Chords(Firmware):
@@ -32,6 +34,7 @@ class Chords(Firmware):
             if stock.rate_hz == self.rate_hz and stock.inputs >= width
         )
         self._name = self.address.choice("name", STOCK, next(fitting, "UNO-R4"))
+        self.bootloader_s = BOOTLOADER_S * self._name.startswith(RESTARTED_BY_HOST)
         stock = STOCK[self._name]
         self._inputs = round(self.address.positive("inputs", max(stock.inputs, width)))
         if not width <= self._inputs <= self.channels:
@@ -60,7 +63,7 @@ class Chords(Firmware):
         )
 
     def host_changed(self, present: bool, now_s: float) -> None:
-        if self._name.startswith(RESTARTED_BY_HOST):
+        if self.bootloader_s:
             self.reset(now_s)
 
     def reset(self, now_s: float) -> None:
@@ -89,6 +92,8 @@ class Chords(Firmware):
         for start in itertools.count(first, self._batch):
             counts = self.sample(start, self._batch, np.full(self._width, self._scale))
             readings[:, : self._width] = (counts + self._offsets).clip(0, self._full_scale)
+            if self._name in RAILED_READINGS:
+                readings[readings == self._full_scale] = RAILED_READINGS[self._name]
             for index, row in enumerate(readings, start):
                 header = bytes((0xC7, 0x7C, (index - first) % 256))
                 yield (index + 1) / rate_hz, header + row.tobytes() + b"\x01"

@@ -1,6 +1,7 @@
 """SOURCE strings: `KIND:TARGET`, then any number of `,option=value`."""
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from math import inf, nan
 from typing import Self
@@ -50,6 +51,12 @@ class Address:
         if not 0 < value < inf:
             raise SourceError(f"{key} must be a number above 0, not '{self.options[key]}'.")
         return value
+
+    def seconds(self, key: str, default: float, most: float) -> float:
+        with suppress(ValueError):
+            if 0 <= (value := float(self.options.get(key, default))) <= most:
+                return value
+        raise SourceError(f"{key} must be 0 to {most:g} seconds, not '{self.options[key]}'.")
 
     def rate_hz(self) -> float:
         rate_hz = self.positive("rate", 0)

@@ -149,6 +149,7 @@ def test_a_board_that_comes_back_different_is_refused(make_recording):
         ("cyton:x,off=5,6", "slashes"),
         ("cyton:x,off=9", "cannot be '9'"),
         ("native:x,baud=nan", "number above 0"),
+        ("native:x,boot=-1", "0 to 60 seconds"),
     ],
 )
 def test_a_mistaken_source_gets_its_cure(spec, message):
@@ -245,8 +246,8 @@ def test_a_brainflow_library_that_cannot_load_is_explained(monkeypatch, machine,
         open_source("brainflow:synthetic")
 
 
-def test_a_native_board_in_its_bootloader_is_asked_again(make_recording):
+def test_a_native_board_that_is_slow_to_set_up_is_asked_again(make_recording):
     port = port_of("native", recording := make_recording("native"))
     write = port.write
-    port.write = lambda command: port.now_s > 1.6 and write(command)
+    port.write = lambda command: port.now_s > 4.1 and write(command)
     assert connect(port).layout == recording.layout

@@ -66,6 +66,9 @@ def test_packets_made_from_the_description_are_parsed_byte_by_byte():
         ("UNO-R4", 6, 500, 14),
         ("GIGA-R1", 6, 500, 16),
         ("NPG-LITE", 3, 500, 12),
+        ("NPG-LITE", 6, 500, 12),
+        ("ESP32-S3", 16, 250, 12),
+        ("STM32G4-CORE-BOARD", 16, 250, 12),
     ],
 )
 def test_a_stock_board_needs_only_its_port(read_counts, name, inputs, rate_hz, bits):
@@ -76,6 +79,18 @@ def test_a_stock_board_needs_only_its_port(read_counts, name, inputs, rate_hz, b
         assert {channel.rails for channel in source.layout.channels} == {(0, 2**bits - 1)}
         assert (read_counts(source, 1000) == recording.counts[:1000]).all()
     assert not port.device.firmware.streaming
+
+
+@pytest.mark.parametrize("options", ["", ",bits=12"])
+@pytest.mark.parametrize("railed", [slice(0, None), slice(1000, 1500)])
+def test_a_reading_past_the_rail_costs_no_other_channel(read_counts, railed, options):
+    recording = readings(3, 500, 12)
+    recording.counts[railed, 1] = 4095
+    port = port_of("chords,name=NPG-LITE", recording)
+    assert struct.pack(">H", 4234) in next(port.device.firmware.packets(1000))[1]
+    source = open_as(f"chords:x{options}", port)
+    assert (source.layout.channels[1].rails, source.driver.cautions) == ((0, 4095), ())
+    assert (read_counts(source, 2000) == recording.counts[:2000]).all()
 
 
 def test_a_clone_is_found_at_its_own_baud_rate():

@@ -10,7 +10,8 @@ from phonate.decoder import Decoder
 from phonate.errors import SourceError
 from phonate.live.loop import Loop
 from phonate.recordings.recording import Gap
-from phonate.sources import Block, SourceSettings
+from phonate.sources import BOARDS, Block, SourceSettings
+from phonate.sources.boards.amplifier import BOOT_S
 from phonate.sources.clocks.sample_clock import SampleClock
 from phonate.sources.source import Health
 from phonate_sim.board import Collector
@@ -236,7 +237,7 @@ def test_each_dead_link_has_its_own_error_in_bounded_time(
     port = VirtualPort(Device(FIRMWARES[board](make_recording(board)), [Fault.parse(fault)]))
     with pytest.raises(SourceError, match=message):
         listen(connect(port, settings=SourceSettings(reconnect_s=5)), 10)
-    assert port.now_s < within_s
+    assert port.now_s < within_s + BOOT_S * BOARDS[board].speaks
 
 
 def decode(make_model, source, seconds):

@@ -4,6 +4,7 @@ import socket
 import threading
 import time
 from contextlib import contextmanager, suppress
+from fractions import Fraction
 from itertools import count
 
 import numpy as np
@@ -12,6 +13,8 @@ import pytest
 from phonate.decoder import Decoder
 from phonate.errors import PhonateError, SourceError
 from phonate.live.loop import Loop
+from phonate.recordings.recording import Recording
+from phonate.signals import Channel, Layout
 from phonate.sources import SourceSettings, open_source, serial_port
 from phonate.sources.links import network
 from phonate_sim.device import Device
@@ -85,6 +88,52 @@ def test_after_an_outage_samples_are_near_their_time(over_udp, board, fault):
     came = np.flatnonzero(np.isfinite(heard[:, 0]))
     assert max(abs(places[tuple(heard[at])] - at) for at in came) <= 3
     assert np.isfinite(heard[-250:]).all()
+
+
+def wide(channels=64, rate_hz=8000):
+    """By default its description and its packets each take several of an ESP32's datagrams."""
+    counts = np.random.default_rng(0).integers(-9999, 9999, (rate_hz, channels), np.int32)
+    inputs = tuple(Channel(f"electrode {n}", 1.0) for n in range(channels))
+    return Recording("wide", Layout(Fraction(rate_hz), inputs), counts)
+
+
+@pytest.mark.parametrize("most", [1460, 3085, 7])
+def test_split_packets_are_joined(read_counts, most):
+    """They have 3088 bytes, so 3085 splits the CRC, and 7 the header."""
+    recording = wide()
+    device = Device(make_firmware("native", recording), [Fault.parse(f"split:{most}")], 0, True)
+    assert (read_counts(connect(VirtualPort(device)), 160) == recording.counts[:160]).all()
+
+
+@pytest.mark.parametrize("piece", range(3))
+def test_a_lost_piece_costs_only_its_packet(read_counts, piece):
+    recording = wide()
+    device = Device(make_firmware("native", recording), [Fault.parse("split")], 0, True)
+    source, take, numbers = connect(VirtualPort(device)), device.take_datagram, count()
+    lost = 2 + 2 * 3 + piece  # after a second description, and two packets
+    device.take_datagram = lambda: take() * (next(numbers) != lost)
+    expected = recording.counts[:800].astype(float)
+    expected[32:48] = np.nan
+    np.testing.assert_array_equal(read_counts(source, 800), expected)
+
+
+def test_a_board_whose_every_packet_is_split_is_found_on_a_socket(simulated_board, read_counts):
+    recording = wide()
+    board = simulated_board("native", recording, port="udp://:0", faults=["split"])
+    with open_source(board.source, PATIENT) as source:
+        assert (read_counts(source, 800) == recording.counts[:800]).all()
+
+
+@pytest.mark.parametrize("cut", range(1, 8))
+def test_a_line_that_an_esp32_splits_is_lost_and_never_misread(read_counts, cut):
+    firmware = make_firmware("lines,clock=counter", wide(channels=1, rate_hz=250))
+    firmware._line = lambda n, row: (
+        b"\n" * (1460 - cut) * (n == 900) + b"%d,%d\n" % (n, 500 + n**2 % 9)
+    )
+    source = connect(VirtualPort(Device(firmware, [Fault.parse("split")], 0, True)), ",guard=off")
+    expected = 500.0 + np.arange(1000) ** 2 % 9
+    expected[900] = np.nan
+    np.testing.assert_array_equal(read_counts(source, 1000)[:, 0], expected)
 
 
 def test_lines_without_a_counter_get_a_warning(over_udp):

@@ -23,6 +23,9 @@ from phonate.sources.source import IDLE_NS, IDLE_S, SILENCE_S, Block, Source, So
 
 MOST_BACKLOG_BYTES = lib.PHN_PARSER_BYTES - 3 * lib.PHN_MAX_WRITE
 """What a driver hears while it learns a board's format goes to the parser, so no sample is lost."""
+BOOT_S, LONGEST_BOOT_S = 2.5, 60
+"""Opening its port restarts an Arduino, whose bootloader then takes any byte for a command: `d`
+makes an Uno's erase a page of the sketch. Left alone, each starts its sketch within this long."""
 NETWORK_OPTIONS = {"tcp": ("listen", "from"), "udp": ("from",)}
 REORDER_S = 0.03
 """How much signal may overtake a datagram before that one counts as lost."""
@@ -45,6 +48,8 @@ class Driver(ABC):
     """The period of the packet counter, in samples, if there is one."""
     default_baud: ClassVar[int]
     options: ClassVar[tuple[str, ...]] = ("baud", "guard")
+    speaks: ClassVar[bool] = True
+    """Whether the board is ever sent anything. Then it is first given time to start."""
     networked: ClassVar[bool] = False
     """Whether it may come over TCP or UDP. Then it has `recognises`."""
     measured_hz: float | None = None
@@ -53,7 +58,7 @@ class Driver(ABC):
     """What `prepare` found that the user should know, such as a rate that is not the stated one."""
 
     def __init__(self, address: Address) -> None:
-        options = self.options
+        options = self.options + ("boot",) * self.speaks
         if address.scheme:
             if not self.networked:
                 raise SourceError(
@@ -68,6 +73,7 @@ class Driver(ABC):
         self.address, self.path = address, address.target
         self.baud = round(address.positive("baud", self.default_baud))
         self.guard = address.choices("guard", ("on", "off"), "on") == ["on"]
+        self.boot_s = address.seconds("boot", BOOT_S, LONGEST_BOOT_S) if self.speaks else 0
 
     @classmethod
     def options_of(cls, trained: Layout) -> dict[str, str]:
@@ -82,6 +88,16 @@ class Driver(ABC):
         if self.address.scheme == "udp":
             return UdpPort(self.address, busy_poll, self.recognises)
         return TcpPort(self.address, busy_poll)
+
+    def open(self, port: Port) -> None:
+        """Open the port, and return once the board can safely be spoken to.
+
+        A TCP server may be a bridge, which opens a serial port for each connection. Over UDP the
+        board has spoken first, so it is running.
+        """
+        port.open()
+        if not port.datagrams:
+            port.pause(self.boot_s)
 
     def recognises(self, datagram: bytes) -> bool:
         """Whether this kind of board may have sent it."""
@@ -246,8 +262,8 @@ class Amplifier(Source):
             )
 
     def _connect(self) -> Layout:
-        self.port.open()
         try:
+            self.driver.open(self.port)
             return self.driver.prepare(self.port)
         except OSError as error:
             self.port.close()

@@ -37,11 +37,14 @@ STOCK = {
     "GIGA-R1": Stock(6, 500, 16),
     "STM32F4-BLACK-PILL": Stock(8, 500, 12),
     "STM32G4-CORE-BOARD": Stock(16, 500, 12),
+    "ESP32-S3": Stock(16, 250, 12),
 }
+ALSO_STOCK = {"NPG-LITE": Stock(6, 500, 12), "STM32G4-CORE-BOARD": Stock(16, 250, 12)}
+"""An NPG-Lite on its larger carrier board has six inputs, and its makers give both rates."""
 NAME = re.compile(rb"(%b|(?<![ -~])[A-Z][A-Z0-9_-]{3,})\r\n" % "|".join(STOCK).encode())
 SYNC, HEADER_BYTES, STOP = b"\xc7\x7c", 3, 0x01
-BAUDS_TRIED = (230_400, 230_400, 115_200, 115_200, 230_400, 115_200)
-"""An Uno restarts when its port opens, and misses the first question. Clones use 115200."""
+BAUDS_TRIED = (230_400, 115_200) * 2
+"""Clones use 115200. A question at the wrong speed may leave noise that spoils the next."""
 REPLY_S = 1.5
 """The firmware acts on a command after a second of silence; two within it would run together."""
 START_S, LEARN_S = 4.0, 1.0
@@ -49,6 +52,12 @@ LEAST_PACKETS = 10
 USUAL_RATES_HZ = (100, 125, 128, 200, 250, 256, 400, 500, 512, 1000, 1024, 2000, 4000)
 WRONG_RATE = 0.1
 """A rate that is further than this from the measured one is refused."""
+
+
+def highest_reading(bits: int) -> int:
+    """Those above the converter's own range count as railed."""
+    rail: int = 2**bits - 1
+    return rail + rail // int(lib.PHN_CHORDS_OVERSHOOT)
 
 
 class FirstPackets:
@@ -197,7 +206,11 @@ class Chords(Driver):
         rate_hz = self._rate_hz or self._find_rate(name, stream)
         self._check_rate(name, stream, rate_hz)
         bits = self._find_bits(name, readings)
-        if stock and not self._rate_hz and (inputs, rate_hz) != stock[:2]:
+        if (
+            stock
+            and not self._rate_hz
+            and (inputs, rate_hz) not in (stock[:2], ALSO_STOCK.get(name, stock)[:2])
+        ):
             self.cautions += (
                 f"The {name} on {self.path} sends {inputs} channels at {rate_hz:g} Hz, where the "
                 f"stock sketch sends {stock.inputs} at {stock.rate_hz} Hz. If its sketch says so "
@@ -245,13 +258,13 @@ class Chords(Driver):
     def _find_bits(self, name: str, readings: np.ndarray) -> int:
         highest = int(np.quantile(readings.max(1), 0.95))  # the rest may be damaged
         if self._bits:
-            if highest >> self._bits:
+            if highest > highest_reading(self._bits):
                 raise SourceError(
                     f"The {name} on {self.path} reads up to {highest}, which bits={self._bits} "
                     "cannot hold. Correct bits."
                 )
             return self._bits
-        if name in STOCK and not highest >> STOCK[name].bits:
+        if name in STOCK and highest <= highest_reading(STOCK[name].bits):
             return STOCK[name].bits
         self.cautions += (
             f"The {name} on {self.path} reads up to {highest}, from a converter of unknown width, "

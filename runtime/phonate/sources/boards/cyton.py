@@ -112,6 +112,7 @@ class Cyton(Driver):
             Channel(f"ch{number}", microvolts_per_count(int(each["gain"])), settings=spell(each))
             for number, each in enumerate(self.settings, 1)
         )
+        self.boot_s = 0  # it has proved to be a dongle, which reopening will not restart
         return Layout(self.rate_hz, channels, named=False)
 
     def drive_leads(self, port: Port, channel: int, p: bool, n: bool) -> None:

@@ -20,6 +20,7 @@ class FreeEEG32(Driver):
     packet_format = lib.PHN_FREEEEG32
     counter_wrap = 256
     default_baud = 921_600
+    speaks = False
 
     def prepare(self, port: Port) -> Layout:
         return LAYOUT

@@ -36,8 +36,8 @@ class Electrode:
 
 def measure_impedance(cyton: Cyton, port: Port) -> list[Electrode]:
     """Of every electrode that one channel has to itself. The current is left off."""
-    port.open()
     with closing(port):
+        cyton.open(port)
         try:
             # Any change of rate, by any program, leaves the current steady until the next reset.
             layout = cyton.prepare(port, reset=True)

@@ -15,7 +15,7 @@ from phonate.sources.links.sniffing import resemblance
 RATE_AND_COUNT = struct.Struct("<IIH")
 SCALE_AND_RAILS = struct.Struct("<dii")
 REPLY_S, TRIES = 0.8, 4
-"""An Arduino restarts when its port opens, and hears nothing until its bootloader is done."""
+"""A question may be lost, or find the sketch still busy in its setup()."""
 
 
 def find_description(heard: bytes) -> tuple[int, bytes] | None:
@@ -77,6 +77,13 @@ def parse_description(payload: bytes) -> Layout:
     )
 
 
+def _skip_backlog(port: Port) -> None:
+    """A board that streams unasked has done so all the while that it was given to start."""
+    buffer = bytearray(port.read_bytes)
+    while port.read_into(buffer) == len(buffer):
+        pass
+
+
 class Native(Driver):
     title = "native board"
     packet_format = lib.PHN_NATIVE
@@ -88,7 +95,7 @@ class Native(Driver):
     def recognises(self, datagram: bytes) -> bool:
         packet: Any = ffi.new("phn_native_packet *")
         lib.phn_native_find(datagram, len(datagram), packet)
-        return bool(packet.payload)
+        return bool(packet.payload or lib.phn_native_begins(datagram, len(datagram)))
 
     def prepare(self, port: Port) -> Layout:
         self.stop(port)
@@ -96,6 +103,8 @@ class Native(Driver):
             port.drain()
         heard = b""
         for _ in range(TRIES):
+            # Should a slow bootloader still be listening, `s` makes it give up before it reads `d`.
+            self.stop(port)
             port.write(b"d")
             heard += port.listen(REPLY_S, find_description)
             if found := find_description(heard):
@@ -106,6 +115,8 @@ class Native(Driver):
                 if heard
                 else f"Nothing answers on {port.path}. Check the port, and that the board is on."
             )
+        if self.boot_s and not (port.serial or port.datagrams):
+            _skip_backlog(port)
         version, payload = found
         if version != lib.PHN_NATIVE_VERSION:
             raise SourceError(

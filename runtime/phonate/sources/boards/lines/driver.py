@@ -35,6 +35,7 @@ class Lines(Driver):
     counter_wrap = None
     default_baud = 115_200
     options = (*Driver.options, "rate", "columns", "scale", "bits")
+    speaks = False
     networked = True
 
     def __init__(self, address: Address) -> None:
@@ -89,7 +90,8 @@ class Lines(Driver):
         if printout.splits_lines:
             raise SourceError(
                 f"The board on {self.path} splits lines between datagrams, so a lost one would "
-                "join two numbers into a wrong one. Send whole lines, or use TCP."
+                "join two numbers into a wrong one. Send whole lines, in datagrams of under "
+                f"{lib.PHN_SPLIT_DATAGRAM} bytes, where an ESP32 would split them; or use TCP."
             )
         if len(printout.samples) < LEAST_LINES:
             raise SourceError(self._why_no_samples(printout, port))

@@ -8,9 +8,25 @@
 const uint8_t PINS[] = {A0, A1, A2};
 const uint32_t RATE_HZ = 500;
 const uint32_t BAUD = 115200;
-const int32_t FULL_SCALE = 1023;
-const float MICROVOLTS_PER_COUNT = 5e6 / 1024 / 1000;  // 5 V over 10 bits, after a gain of 1000
+const float GAIN = 1000;  // of the amplifier between the electrodes and PINS
 
+// The converter's width, and the voltage that fills it. Correct the voltage if your board's differs.
+#if defined(__AVR__)  // Uno, Nano, Mega or Leonardo
+const uint8_t READING_BITS = 10;
+const float FULL_VOLTS = 5;
+#elif defined(ESP8266)
+const uint8_t READING_BITS = 10;
+const float FULL_VOLTS = 3.3;
+#elif defined(ARDUINO_ARCH_RENESAS_UNO)  // Uno R4
+const uint8_t READING_BITS = 14;
+const float FULL_VOLTS = 5;
+#else  // ESP32, RP2040, SAMD, STM32, Teensy and the like
+const uint8_t READING_BITS = 12;
+const float FULL_VOLTS = 3.3;
+#endif
+
+const int32_t FULL_SCALE = (1L << READING_BITS) - 1;
+const float MICROVOLTS_PER_COUNT = FULL_VOLTS * 1e6 / (FULL_SCALE + 1) / GAIN;
 const uint8_t CHANNELS = sizeof PINS;
 const uint8_t PER_PACKET = (RATE_HZ + 99) / 100;  // a packet for each of phonate's 10 ms frames
 const uint32_t PERIOD_US = 1000000 / RATE_HZ;
@@ -167,7 +183,12 @@ void stop() {
   counter = 0;
 }
 
-void setup() { Serial.begin(BAUD); }
+void setup() {
+#if !defined(__AVR__) && !defined(ESP8266)  // whose cores have one width only
+  analogReadResolution(READING_BITS);
+#endif
+  Serial.begin(BAUD);
+}
 
 void loop() {
   switch (Serial.read()) {

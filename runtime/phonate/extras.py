@@ -2,12 +2,12 @@
 
 import os
 import re
-import shlex
 import shutil
 import sys
 from importlib.util import find_spec
 
 from phonate.errors import PhonateError
+from phonate.system.processes import spelled
 
 MODULES = {
     "train": ("scipy", "sklearn", "joblib", "matplotlib", "mne", "onnx", "skl2onnx"),
@@ -57,7 +57,7 @@ def install_command(*arguments: str) -> str:
         command = [uv, "pip", "install", "--python", sys.executable]
     if sys.prefix != sys.base_prefix and not os.access(sys.prefix, os.W_OK):
         command.insert(0, "sudo")
-    return shlex.join([*command, *arguments])
+    return spelled([*command, *arguments])
 
 
 def _libraries_of(extra: str) -> list[str]:

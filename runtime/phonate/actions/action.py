@@ -2,21 +2,19 @@
 
 import os
 import shutil
-import signal
 import subprocess
 import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import IO, ClassVar
 
 from phonate.errors import PhonateError
+from phonate.system.processes import APART, end
 
 LATE_S = 2.0
 """An action that could not begin within this time of its word is dropped."""
 POLL_S = 0.02
-DYING_S = 0.5
 PASSWORD_VARIABLE = "PHONATE_MQTT_PASSWORD"
 
 
@@ -82,7 +80,6 @@ def start(
     stderr: int | IO[bytes] = subprocess.DEVNULL,
     **variables: str,
 ) -> subprocess.Popen[bytes]:
-    """In a session of its own, so that Ctrl-C passes it by, and `end` reaches its children."""
     environment = {name: value for name, value in os.environ.items() if name != PASSWORD_VARIABLE}
     return subprocess.Popen(
         arguments,
@@ -91,16 +88,8 @@ def start(
         stdout=stdout,
         stderr=stderr,
         env=environment | variables,
-        start_new_session=True,
+        **APART,
     )
-
-
-def end(process: subprocess.Popen[bytes]) -> None:
-    for number in signal.SIGTERM, signal.SIGKILL:
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, number)
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(DYING_S)
 
 
 def need_program(program: str, package: str) -> None:

@@ -7,14 +7,17 @@ import subprocess
 import time
 import unicodedata
 from abc import abstractmethod
+from contextlib import suppress
 from functools import cache
 
-from phonate.actions.action import LATE_S, Action, ActionError, Attempt, end, need_program, start
+from phonate.actions.action import LATE_S, Action, ActionError, Attempt, need_program, start
 from phonate.actions.key_names import parse_chords
+from phonate.system.processes import end
 
 PIECE = 8
 """Typing stops only between pieces of so many characters: ending xdotool could leave a key down."""
 ECHO_S = 0.5
+PULSE_S, NO_PULSE_S = 0.05, 0.4
 UNICODE_DELAY_MS = 60
 """A character that the layout lacks borrows a key, and the window needs time to look that up."""
 CHARACTERS = {"Return": "\n", "Escape": "\x1b"}
@@ -76,14 +79,16 @@ class Hold(Keys):
         return f"hold {self._text}"
 
     def _press(self, attempt: Attempt) -> None:
-        """xdotool lets go when its input closes, which even `kill -9` of this process does."""
+        """xdotool lets go when our pulse stops, as it does after Ctrl-Z or `kill -9`."""
         chord = self._chords[0]
-        script = ["keydown", chord, "exec", "--sync", "--args", "1", "cat", "keyup", chord]
+        wait = ["bash", "-c", f"echo; while read -t {NO_PULSE_S}; do :; done; true"]
+        script = ["keydown", chord, "exec", "--sync", "--args", "3", *wait, "keyup", chord]
         with start(["xdotool", *script], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
             assert holder.stdin and holder.stdout
-            holder.stdin.write(b".")  # comes back through cat once the key is down
             if select.select([holder.stdout], [], [], LATE_S)[0] and holder.stdout.read(1):
-                attempt.released.wait()
+                with suppress(BrokenPipeError):
+                    while not attempt.released.wait(PULSE_S):
+                        holder.stdin.write(b"\n")
             else:
                 end(holder)
         if holder.returncode:

@@ -1,11 +1,13 @@
-"""`say` and `play`: a WAV file through ALSA's player. A new sound cuts the last one short."""
+"""`say` and `play`: a WAV file through the system's player. A new sound cuts the last short."""
 
 import struct
+import sys
 import tempfile
 from pathlib import Path
 
 from phonate.actions.action import LATE_S, Action, ActionError, Attempt, need_program, start
 from phonate.actions.voices import Voice
+from phonate.system import sound
 
 PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
 PLAYABLE = {(PCM, 8), (PCM, 16), (PCM, 24), (PCM, 32), (FLOAT, 32)}
@@ -16,19 +18,17 @@ class Sound(Action):
     path: Path
 
     def check(self) -> None:
-        need_program("aplay", "alsa-utils")
+        if sys.platform == "linux":
+            need_program("aplay", "alsa-utils")
 
     def perform(self, attempt: Attempt) -> None:
         timeout_s = wav_seconds(self.path) + LATE_S
         with tempfile.TemporaryFile() as complaints:
-            # Without -N it would wait for a busy card, and speak whenever that came free.
-            player = start(["aplay", "-q", "-N", "--", str(self.path)], stderr=complaints)
+            player = start(sound.player(self.path), stderr=complaints)
             if attempt.wait_for(player, timeout_s):
                 complaints.seek(0)
                 last = complaints.read().decode(errors="replace").strip().rpartition("\n")[2]
-                raise ActionError(
-                    f"no sound came ({last}). Check the sound output, with: speaker-test -l 1"
-                )
+                raise ActionError(f"no sound came ({last}). {sound.cure()}")
 
 
 class Play(Sound):

@@ -1,37 +1,34 @@
-"""Turns phrases into WAV files before a run, with espeak-ng or Piper."""
+"""Turns phrases into WAV files before a run, with the system's voice or Piper."""
 
 import json
 import re
-import shlex
 import subprocess
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from phonate.actions.action import ActionError, need_program
+from phonate.actions.action import ActionError
 from phonate.actions.command import beside
 from phonate.extras import require
-from phonate.outputs.say import find_espeak, plain_text, voice_for, warn_of_misreadings
+from phonate.outputs.say import check_voice, plain_text, speaker, warn_of_misreadings
+from phonate.system.processes import spelled
 
 PIPER_NAME = re.compile(r"[a-z]{2,3}_[A-Z]{2}-[^-/]+-(x_low|low|medium|high)")
 
 
 @dataclass(frozen=True)
-class Espeak:
+class SystemVoice:
     name: str | None
     """None leaves the choice to each phrase's script."""
 
     def check(self) -> None:
-        need_program("espeak-ng", "espeak-ng")
-        find_espeak(self.name)
+        check_voice(self.name)
 
     def synthesise(self, phrases: Mapping[Path, str]) -> None:
         warn_of_misreadings(phrases.values(), self.name)
         for path, text in phrases.items():
-            voice = self.name or voice_for(text)
-            options = ["-v", voice, "-b", "1", "-z", "-w", str(path), "--stdin"]
-            _run(["espeak-ng", *options], plain_text(text) + "\n", "espeak-ng could not speak")
+            _run(speaker(text, self.name, path), plain_text(text) + "\n", "The voice failed")
 
 
 @dataclass(frozen=True)
@@ -46,7 +43,7 @@ class Piper:
                 fetch = [sys.executable, "-m", "piper.download_voices", name, "--download-dir"]
                 raise ActionError(
                     f"There is no {path}. Fetch the voice with: "
-                    + shlex.join([*fetch, str(path.parent)])
+                    + spelled([*fetch, str(path.parent)])
                 )
 
     def synthesise(self, phrases: Mapping[Path, str]) -> None:
@@ -57,13 +54,13 @@ class Piper:
         )
 
 
-Voice = Espeak | Piper
+Voice = SystemVoice | Piper
 
 
 def find_voice(name: str | None, folder: Path) -> Voice:
     if name and (name.endswith(".onnx") or PIPER_NAME.fullmatch(Path(name).name)):
         return Piper(beside(folder, name.removesuffix(".onnx") + ".onnx"))
-    return Espeak(name)
+    return SystemVoice(name)
 
 
 def _run(command: list[str], text: str, failure: str) -> None:

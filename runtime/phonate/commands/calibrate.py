@@ -9,6 +9,7 @@ import click
 from phonate.commands.options import Endpoint, Seconds, web_option
 from phonate.console import note, warn
 from phonate.errors import PhonateError
+from phonate.system.stopping import stop_on_signals
 
 if TYPE_CHECKING:
     from phonate.model.manifest import Model
@@ -77,7 +78,6 @@ def calibrate(
         model.columns_in(source.layout)
         recording = source.recording if isinstance(source, FileSource) else None
         if cues and not recording:
-            from phonate.commands.run import stop_on_signals
             from phonate.cueing.cues import CueSettings
             from phonate.cueing.take import cued_recording
 

@@ -1,12 +1,15 @@
 """Options that several commands share."""
 
 import math
+import os
 import re
+import sys
 from typing import Any, NamedTuple
 
 import click
 
 from phonate.outputs.web import LOOPBACK, USUAL_PORT
+from phonate.system import sound
 
 
 class Seconds(click.FloatRange):
@@ -69,4 +72,20 @@ busy_poll_option = click.option(
 )
 realtime_option = click.option(
     "--realtime", is_flag=True, help="Ask for real-time priority, one core and locked memory."
+)
+
+
+def _choose_sound_device(context: click.Context, option: click.Parameter, name: str | None) -> None:
+    if name and sys.platform != "linux":
+        raise click.BadParameter("only Linux has them. Choose the output in the sound settings")
+    if name:
+        os.environ[sound.DEVICE_VARIABLE] = name
+
+
+sound_device_option = click.option(
+    "--sound-device",
+    metavar="NAME",
+    expose_value=False,
+    callback=_choose_sound_device,
+    help="Speak and play through this ALSA device, which `aplay -L` lists.",
 )

@@ -1,14 +1,13 @@
 """`phonate record`: a labelled session to train on."""
 
 import shlex
-import signal
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 
 import click
 
 from phonate.commands.options import Endpoint, Seconds, web_option
+from phonate.system.stopping import exit_on_signals, stop_on_signals
 
 STILL_SHARE, LONGEST_STILL_S = 0.25, 60
 """By default the final rest grows with the session: by this share of a pause for each cue."""
@@ -78,7 +77,7 @@ def record(
     SOURCE is as for `phonate run`. The file is ready for `phonate train`, and stays readable if
     the recording is cut off. The key p pauses, and r redoes the last word.
     """
-    from phonate.commands.run import check_destinations, stop_on_signals
+    from phonate.commands.run import check_destinations
     from phonate.console import note, warn
     from phonate.cueing.cued_take import Session
     from phonate.cueing.cues import REST, CueSchedule, CueSettings, check_label
@@ -116,7 +115,7 @@ def record(
     if len(words) == 1 and not model:
         warn(ONE_WORD.format(word=words[0]))
 
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    exit_on_signals()
     with ExitStack() as stack:
         page = stack.enter_context(Page(*web)) if web else None
         source = stack.enter_context(open_source(spec, trained=model.layout if model else None))

@@ -2,12 +2,8 @@
 
 import json
 import math
-import signal
-import sys
-from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from types import FrameType
 from typing import Any
 
 import click
@@ -32,6 +28,7 @@ from phonate.recordings.growing_bdf import Recorder, check_free
 from phonate.sources import SourceSettings, open_source, serial_port
 from phonate.sources.links import ftdi
 from phonate.sources.simulated import SimulatedPerson
+from phonate.system.stopping import exit_on_signals, stop_on_signals
 
 File = click.Path(path_type=Path)
 
@@ -124,7 +121,7 @@ def run(
     loop = tally = None
     try:
         with ExitStack() as stack:
-            signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+            exit_on_signals()
             chosen = RunOutputs(stack, wanted, decoder, spec)  # refuses before the board is touched
             source = stack.enter_context(open_source(spec, settings, trained=decoder.model.layout))
             decoder.attach(source.layout)
@@ -163,17 +160,6 @@ def check_destinations(
         check_writable(stats)
     if record:
         check_free(record, overwrite)
-
-
-def stop_on_signals(stop: Callable[[], None]) -> None:
-    """The first Ctrl-C or SIGTERM ends the run between frames; a second one interrupts it."""
-
-    def handle(number: int, frame: FrameType | None) -> None:
-        signal.signal(number, signal.default_int_handler)
-        stop()
-
-    for number in signal.SIGINT, signal.SIGTERM:
-        signal.signal(number, handle)
 
 
 def report(stats: dict[str, Any], path: Path | None) -> None:

@@ -1,7 +1,6 @@
 """From the options of `phonate run` to its outputs, which load only if wanted, to spare memory."""
 
 import os
-import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from phonate.commands.options import Endpoint, HostAndPort, web_option
+from phonate.commands.options import Endpoint, HostAndPort, sound_device_option, web_option
 from phonate.console import note, stderr, stdout, warn
 from phonate.decoder import Decoder
 from phonate.errors import PhonateError
@@ -39,10 +38,11 @@ OPTIONS = (
         metavar="FILE.toml",
         help="Let words speak, press keys, run commands or publish to MQTT.",
     ),
-    click.option("--say", is_flag=True, help="Speak each word aloud, through espeak-ng."),
+    click.option("--say", is_flag=True, help="Speak each word aloud."),
     click.option(
-        "--voice", metavar="NAME", help="Speak with this espeak-ng voice, such as de or es."
+        "--voice", metavar="NAME", help="Speak with this voice or language, such as de or es."
     ),
+    sound_device_option,
     click.option(
         "--osc", type=HostAndPort(listening=False), help="Send events as OSC messages too."
     ),
@@ -83,9 +83,9 @@ class Wanted:
             if asked:
                 require(extra)
         if self.say or self.voice:
-            from phonate.outputs.say import find_espeak
+            from phonate.outputs.say import check_voice
 
-            find_espeak(self.voice)
+            check_voice(self.voice)
 
 
 class RunOutputs:
@@ -122,16 +122,8 @@ class RunOutputs:
             for lack in file.lacks():
                 warn(lack)
         else:
-            if signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:  # nohup has it ignored
-                signal.signal(signal.SIGHUP, self._hang_up)
             self._stack.enter_context(prepared(file))
             self._unsaid = words_with_sounds(file)
-
-    def _hang_up(self, *details: object) -> None:
-        """The terminal has closed. Dying on the spot would leave sounds and commands running."""
-        if not self.loop:
-            sys.exit(0)
-        self.loop.stop()
 
     def _correct(self, label: str | None) -> None:
         assert self.loop

@@ -1,12 +1,12 @@
 """`phonate doctor --web`: show a source on the page, and keep nothing."""
 
 from phonate.commands.options import Endpoint
-from phonate.commands.run import stop_on_signals
 from phonate.console import note
 from phonate.cueing.cued_take import Session
 from phonate.cueing.page_prompter import PagePrompter
 from phonate.outputs.web.page import Page
 from phonate.sources import open_source
+from phonate.system.stopping import stop_on_signals
 
 
 def watch(spec: str, web: Endpoint) -> None:

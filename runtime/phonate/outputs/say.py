@@ -1,21 +1,26 @@
-"""Events spoken aloud, by espeak-ng."""
+"""Events spoken aloud: by espeak-ng on Linux, and by the system's own voices elsewhere."""
 
 import re
 import shutil
 import subprocess
+import tempfile
 import time
 import unicodedata
 from collections.abc import Callable, Collection, Iterable
+from pathlib import Path
 
-from phonate.console import warn
+from phonate.console import suggest, warn
 from phonate.decoder import Frame
 from phonate.errors import PhonateError
 from phonate.outputs import Output
 from phonate.outputs.relay import Relay
+from phonate.system import sound, speech
+from phonate.system.processes import APART
 
 STALE_S = 3.0
 """A word that has waited this long for those before it is no longer what the person is saying."""
 LONGEST_S = 15.0
+ADD_VOICE = "Add one in the system's speech settings."
 VOICE_OF_SCRIPT = {
     "ARABIC": "ar",
     "ARMENIAN": "hy",
@@ -53,7 +58,7 @@ VOICE_OF_LETTERS = {
 
 
 def plain_text(label: str) -> str:
-    """espeak-ng always reads [[...]] as phonemes, and a control character as a command."""
+    """espeak-ng and macOS read [[...]] as commands, and espeak-ng a control character too."""
     return "".join(" " if c in "[]_" or unicodedata.category(c) == "Cc" else c for c in label)
 
 
@@ -87,11 +92,39 @@ def misreads(text: str, voice: str) -> bool:
 
 
 def warn_of_misreadings(texts: Iterable[str], voice: str | None) -> None:
-    if misread := [text for text in texts if misreads(text, voice or voice_for(text))]:
+    if speech.BUILT_IN:
+        foreign = [text for text in texts if not voice and voice_for(text) != "en"]
+        if unread := [text for text in foreign if not speech.find_voice(voice_for(text))]:
+            warn(f"No installed voice can read {', '.join(unread)}. {ADD_VOICE}")
+    elif misread := [text for text in texts if misreads(text, voice or voice_for(text))]:
         warn(
             f"espeak-ng cannot read {', '.join(misread)} with this voice. Choose another voice, or "
             "use --actions to spell out or play what should be heard."
         )
+
+
+def check_voice(voice: str | None) -> None:
+    """Refuse if this computer cannot speak, or lacks the voice."""
+    if not speech.BUILT_IN:
+        find_espeak(voice)
+        return
+    try:
+        installed = speech.voices()
+    except OSError:
+        installed = {}
+    if not installed:
+        raise PhonateError(f"This computer has no voice to speak with. {ADD_VOICE}")
+    if voice and not speech.find_voice(voice):
+        raise PhonateError(f"This computer has no voice '{voice}'. {suggest(voice, installed)}")
+
+
+def speaker(text: str, voice: str | None, into: Path | None = None) -> list[str]:
+    """The command that says `text`, which it reads from stdin, so that it cannot be an option."""
+    if speech.BUILT_IN:
+        usual = not voice and voice_for(text) == "en"  # Latin letters: the person's own setting
+        return speech.speaker(None if usual else speech.find_voice(voice or voice_for(text)), into)
+    wave = ["-w", str(into)] if into else []
+    return ["espeak-ng", "-v", voice or voice_for(text), "-b", "1", "-z", *wave, "--stdin"]
 
 
 def find_espeak(voice: str | None = None) -> str:
@@ -99,7 +132,7 @@ def find_espeak(voice: str | None = None) -> str:
     program = shutil.which("espeak-ng")
     if not program:
         raise PhonateError(
-            "--say needs the espeak-ng package. On Debian, Ubuntu or Raspberry Pi OS, run: "
+            "Speech needs the espeak-ng package. On Debian, Ubuntu or Raspberry Pi OS, run: "
             "sudo apt install espeak-ng"
         )
     if voice is not None:
@@ -120,7 +153,8 @@ class Say(Output):
         unsaid: Collection[str] = (),
     ) -> None:
         """Unless `live`, decoding waits for each word, and none is dropped but the `unsaid`."""
-        self._program, self._voice, self._live, self._warn = find_espeak(voice), voice, live, warn
+        check_voice(voice)
+        self._voice, self._live, self._warn = voice, live, warn
         self._relay = Relay(LONGEST_S)
         self._unsaid = unsaid
         self._stale = 0
@@ -150,32 +184,38 @@ class Say(Output):
             self._say(label)
 
     def _say(self, label: str) -> None:
+        text = plain_text(label) + "\n"
+        if not sound.device():
+            self._run(speaker(label, self._voice), text)
+            return
+        with tempfile.TemporaryDirectory(prefix="phonate-") as folder:
+            if self._run(speaker(label, self._voice, path := Path(folder, "word.wav")), text):
+                self._run(sound.player(path))
+
+    def _run(self, command: list[str], text: str = "") -> bool:
         try:
             done = subprocess.run(
-                [self._program, "-v", self._voice or voice_for(label), "-b", "1", "-z", "--stdin"],
-                input=plain_text(label) + "\n",  # on stdin, it cannot be taken for an option
+                command,
+                input=text,
                 encoding="utf-8",
                 errors="replace",
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.PIPE,
                 timeout=LONGEST_S,
-                start_new_session=True,  # so that Ctrl-C does not cut the last word short
+                **APART,  # so that Ctrl-C does not cut the last word short
             )
         except (OSError, subprocess.TimeoutExpired) as error:
-            self._fail(str(error))
-            return
-        # With no sound card it complains, but exits with 0.
-        last = done.stderr.strip().rpartition("\n")[2]
-        if done.returncode or last.lower().startswith("error"):
-            self._fail(last or f"exit status {done.returncode}")
-
-    def _fail(self, cause: str) -> None:
+            cause = str(error)
+        else:
+            # With no sound card espeak-ng complains, but exits with 0.
+            last = done.stderr.strip().rpartition("\n")[2]
+            if not (done.returncode or last.lower().startswith("error")):
+                return True
+            cause = last or f"exit status {done.returncode}"
         if not self._warned:
             self._warned = True
-            self._warn(
-                f"espeak-ng could not play a word ({cause}). Check that this computer has a "
-                "sound output, with: espeak-ng hello"
-            )
+            self._warn(f"A word could not be spoken ({cause}). {sound.cure()}")
+        return False
 
     def close(self) -> None:
         self._relay.close()

@@ -85,6 +85,7 @@ def act(read, monkeypatch):
         def act(text, late_s=30):
             for module in "action", "keyboard", "mqtt", "sound":
                 monkeypatch.setattr(f"phonate.actions.{module}.LATE_S", late_s)
+            monkeypatch.setattr("phonate.actions.keyboard.NO_PULSE_S", late_s)
             stack.enter_context(prepared(file := read(text)))
             return stack.enter_context(Acting(file))
 

@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 
@@ -62,18 +63,20 @@ def test_a_key_is_held_until(window, act, monkeypatch, ending):
     assert window(1) == ["-Shift_L"]
 
 
-def test_a_key_is_let_go_even_after_kill_9(window):
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTSTP], ids=["kill -9", "Ctrl-Z"])
+def test_a_key_is_let_go_even_after(window, number):
     script = (
         "from phonate.actions import action, keyboard\n"
         "keyboard.LATE_S, hold = 60, keyboard.Hold('shift')\n"
         "hold.perform(action.Attempt('yes', hold))"
     )
-    with subprocess.Popen([sys.executable, "-c", script]) as holder:
+    with subprocess.Popen([sys.executable, "-c", script], process_group=0) as holder:
         try:
             assert window(1) == ["+Shift_L"]
+            holder.send_signal(number)
+            assert window(1) == ["-Shift_L"]
         finally:
             holder.kill()
-    assert window(1) == ["-Shift_L"]
 
 
 def test_no_display_is_found_out_beforehand(window, read, monkeypatch):

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from scipy.io import wavfile
 
+from phonate import Event, Frame
 from phonate.actions.sound import wav_seconds
 from phonate.errors import PhonateError
+from phonate.outputs.say import Say
 
 PIPER_VOICE = Path(sys.prefix, "share", "piper", "en_US-ljspeech-medium.onnx")
 
@@ -78,3 +80,18 @@ def test_no_sound_card_is_reported(sound_card, act, monkeypatch):
     actions.hear("yes")
     actions.finish()
     assert "no sound came" in actions.warnings[0]
+
+
+def test_a_chosen_device_gets_both_sounds_and_words(
+    sound_card, act, loudspeaker, monkeypatch, tmp_path
+):
+    settings = tmp_path / "alsa.conf"
+    settings.write_text(settings.read_text().replace("pcm.default", "pcm.bedside"))
+    monkeypatch.setenv("PHONATE_SOUND_DEVICE", "bedside")
+    actions = act("[words.yes]\nsay = 'Yes'")
+    expected = np.trim_zeros(loudspeaker.sound_of("Yes"))
+    np.testing.assert_array_equal(heard(actions, "yes", sound_card), expected)
+    with Say(live=False) as say:
+        say.write(Frame(0, True, {}, Event(1.0, "water", 0.9)))
+    expected = np.trim_zeros(loudspeaker.sound_of("water"))
+    np.testing.assert_array_equal(np.trim_zeros(np.fromfile(sound_card, "<i2")), expected)

@@ -1,0 +1,1 @@
+"""What Linux, macOS and Windows do differently, behind calls that work on all three."""

@@ -61,7 +61,7 @@ static bool all_sound(const phn_decoder *d) {
 static void put_in_order(const phn_spotter *spotter, float *restrict features, int32_t count) {
     const int32_t *order = phn_spotter_order(spotter), n = spotter->layout.channels;
     __builtin_memcpy(spotter->inputs, features, (size_t)count * sizeof *features);
-    for (int32_t row = 0; spotter->search.order && row < count; row += n)
+    for (int32_t row = 0; spotter->prototypes->order && row < count; row += n)
         for (int32_t c = 0; c < n; c++) features[row + c] = spotter->inputs[row + order[c]];
 }
 
@@ -77,13 +77,22 @@ static bool prepare_features(const phn_decoder *d) {
 /* ---- Decisions ---- */
 
 static void begin_frame(phn_decoder *d, uint64_t index) {
-    d->frame = (phn_frame){
-        .index = (int64_t)index, .word = -1, .released = d->released - 1, .correction = PHN_UNKNOWN};
+    d->frame = (phn_frame){.index = (int64_t)index, .word = -1, .released = d->released - 1};
     d->released = 0;
 }
 
+static void take_utterance(phn_decoder *d) {
+    if (!d->spotter || !d->spotter->ended.id) return;
+    d->frame.ended = d->spotter->ended;
+    d->spotter->ended.id = 0;
+}
+
+static bool may_follow(const phn_decoder *d) {
+    return d->normaliser.share > 0 && d->frame.index % PHN_FOLLOW_EVERY_FRAMES == 0 && !d->paused &&
+           all_sound(d);
+}
+
 static bool by_rule(phn_decoder *d) {
-    phn_normaliser *normaliser = &d->normaliser;
     phn_graph *graph = d->graph;
     phn_frame *frame = &d->frame;
     if (!phn_graph_step(graph)) return false;
@@ -94,31 +103,28 @@ static bool by_rule(phn_decoder *d) {
     /* The evidence is kept: if this is only a clipped peak, the word comes a moment later. */
     if (d->found && d->found->hesitant) return true;
     frame->word = phn_decision_update(d->decision, frame->index, graph->scores, &frame->confidence);
-    if (normaliser->share > 0 && frame->index % PHN_FOLLOW_EVERY_FRAMES == 0 && all_sound(d))
-        follow_baseline(normaliser, graph);
+    if (may_follow(d)) follow_baseline(&d->normaliser, graph);
     return true;
 }
 
 static bool by_spotter(phn_decoder *d, uint64_t quiet_frames) {
     phn_spotter *spotter = d->spotter;
     phn_frame *frame = &d->frame;
-    const int32_t told = __atomic_exchange_n(&d->correction, 0, __ATOMIC_RELAXED) + PHN_UNKNOWN;
-    if (told != PHN_UNKNOWN && phn_spotter_correct(spotter, told)) frame->correction = told;
-
     phn_spotted spotted = {.word = -1, .released = -1};
     const bool hesitant = d->found && d->found->hesitant;
-    const int32_t order = spotter->search.order;
+    const int32_t order = spotter->prototypes->order;
     spotter->repairing = d->found && d->found->n_spoilt;
     if (!frame->valid)
         spotted.released = phn_spotter_interrupt(spotter);
     else if (!phn_spotter_step(spotter, frame->index, quiet_frames, all_sound(d), hesitant, &spotted))
         return false;
     frame->word = spotted.word, frame->confidence = spotted.confidence;
+    if (spotted.word >= 0) frame->word_id = spotter->last_id;
+    take_utterance(d);
     if (spotted.released >= 0) frame->released = spotted.released;
-    if (d->watch && spotter->search.order != order)
+    if (d->watch && spotter->prototypes->order != order)
         phn_watch_reorder(d->watch, phn_spotter_order(spotter));
-    if (d->normaliser.share > 0 && frame->valid && frame->index % PHN_FOLLOW_EVERY_FRAMES == 0 &&
-        spotter->track.slot < 0 && spotter->hold.word < 0 && !spotter->search.order && all_sound(d))
+    if (may_follow(d) && frame->valid && !spotter->track.example && spotter->hold.word < 0 && !order)
         follow_baseline(&d->normaliser, d->graph);
     if (d->found) d->found->excused = spotter->hold.word >= 0 && spotter->hold.frames < EXCUSED_FRAMES;
     return true;
@@ -127,6 +133,7 @@ static bool by_spotter(phn_decoder *d, uint64_t quiet_frames) {
 bool phn_decoder_decide(phn_decoder *d, bool fresh) {
     const phn_counters *counters = phn_kernel_counters(d->kernel);
     begin_frame(d, counters->frames - 1);
+    d->frame.n_lessons = phn_decoder_take_lessons(d);
     d->frame.valid = prepare_features(d) && fresh && counters->quiet_frames >= d->warmup_frames;
     return d->spotter ? by_spotter(d, counters->quiet_frames) : by_rule(d);
 }
@@ -136,10 +143,6 @@ int64_t phn_decoder_push(phn_decoder *d, const int32_t *counts, size_t samples, 
     const size_t taken = phn_decoder_feed(d, counts, samples, &finished);
     if (!finished) return 0;
     return phn_decoder_decide(d, fresh) ? (int64_t)taken : -1;
-}
-
-void phn_decoder_correct(phn_decoder *d, int32_t word) {
-    __atomic_store_n(&d->correction, word - PHN_UNKNOWN, __ATOMIC_RELAXED);
 }
 
 /* ---- Gaps ---- */
@@ -172,5 +175,7 @@ void phn_decoder_skip(phn_decoder *d, uint64_t samples) {
     const phn_counters *counters = phn_kernel_counters(d->kernel);
     const uint64_t first = counters->frames, left = d->bridge ? bridge(d, samples) : samples;
     if (left) restart(d, left);
-    if (counters->frames > first) begin_frame(d, first);
+    if (counters->frames == first) return;
+    begin_frame(d, first);
+    take_utterance(d);
 }

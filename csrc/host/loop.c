@@ -36,14 +36,17 @@ static int64_t due_ns(const phn_clock *clock, uint64_t samples) {
 static void report(phn_loop *loop, const phn_report *what) {
     const phn_graph *graph = loop->decoder->graph;
     const phn_frame *frame = &what->frame;
-    const bool vital = frame->word >= 0 || frame->released >= 0 || frame->correction != PHN_UNKNOWN ||
-                       what->skipped;
+    const bool vital = frame->word >= 0 || frame->released >= 0 || frame->n_lessons ||
+                       frame->ended.id || what->skipped;
     phn_report *slot = phn_ring_claim(&loop->reports, vital ? 0 : loop->reports.capacity / 4);
     if (!slot) return;
     float *values = (float *)(slot + 1);
     *slot = *what;
     for (int32_t i = 0; i < graph->n_scores; i++) *values++ = graph->scores[i];
     for (int32_t i = 0; i < graph->n_speech; i++) *values++ = graph->speech[i];
+    const phn_spotter *spotter = loop->decoder->spotter;
+    for (int32_t w = 0; frame->ended.id && w < spotter->prototypes->n_words; w++)
+        *values++ = spotter->final_scores[w];
     phn_ring_publish(&loop->reports);
     const bool awaited = vital || loop->ring_every_frame || (loop->json && !what->lines_written);
     /* A bell that is too full to take the byte is ringing already. */

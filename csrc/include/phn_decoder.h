@@ -13,6 +13,7 @@
 #include "phn_spotter.h"
 
 #define PHN_FOLLOW_EVERY_FRAMES 10
+#define PHN_MOST_LESSONS 512
 
 /* The graph is given features * gain + shift, or the features themselves if `gain` is NULL.
  *
@@ -37,9 +38,23 @@ typedef struct {
     int64_t index;
     double confidence;
     int32_t word, released; /* the label that fires, and the one that ends; or -1 */
-    int32_t correction;     /* taken just before it: a word, PHN_NO_WORD, or PHN_UNKNOWN for none */
+    int32_t word_id;        /* of the utterance that fires, if there is a spotter */
+    int32_t n_lessons;      /* that were taken from the queue just before it */
+    phn_utterance ended;    /* its scores are the spotter's `final_scores` */
     bool valid;
 } phn_frame;
+
+typedef enum {
+    PHN_MEANT,  /* utterance `id`, or with 0 the last event's, was `word` or PHN_NO_WORD */
+    PHN_CUE,    /* the next utterance will be `word`; PHN_UNKNOWN takes that back */
+    PHN_PAUSE,  /* learn nothing that is not taught or cued */
+    PHN_RESUME
+} phn_lesson_kind;
+
+typedef struct {
+    phn_lesson_kind kind;
+    int32_t id, word; /* words are counted without the silent labels */
+} phn_lesson;
 
 typedef struct {
     phn_bridge *bridge; /* or NULL */
@@ -55,9 +70,11 @@ typedef struct {
     phn_findings *found;       /* the watch's; with NULL, it only warns */
     const phn_repair *repair;  /* with NULL, one spoilt channel makes a frame invalid */
     phn_frame frame; /* the latest; its scores are the graph's */
-    int32_t correction; /* for the next frame to take, less PHN_UNKNOWN, so that 0 is none */
-    int32_t released;   /* by a gap, and yet to be told: the label plus 1 */
-    bool frame_due;     /* the next frame takes no sample, as some do under 100 Hz */
+    int32_t released; /* by a gap, and yet to be told: the label plus 1 */
+    bool frame_due;   /* the next frame takes no sample, as some do under 100 Hz */
+    bool paused;
+    phn_lesson lessons[PHN_MOST_LESSONS]; /* a queue, from the first count to the second */
+    uint32_t n_taken, n_queued;
 } phn_decoder;
 
 /* Takes samples up to the end of the current frame, and returns how many it took. If it sets
@@ -76,7 +93,15 @@ int64_t phn_decoder_push(phn_decoder *decoder, const int32_t *counts, size_t sam
  * the evidence afresh. If frames end meanwhile, `frame` becomes the first of them, and is invalid. */
 void phn_decoder_skip(phn_decoder *decoder, uint64_t samples);
 
-/* As phn_spotter_correct, but from any thread: the next frame takes it, and says so. */
-void phn_decoder_correct(phn_decoder *decoder, int32_t word);
+/* Between frames, on the thread that decodes. False if there is no such utterance or word, or if
+ * the utterance is too long ago. */
+bool phn_decoder_teach(phn_decoder *decoder, phn_lesson lesson);
+
+/* As phn_decoder_teach, from one other thread at a time: the next frame takes them all, and says
+ * so. False if the queue has no room for them. */
+bool phn_decoder_queue(phn_decoder *decoder, const phn_lesson *lessons, uint32_t count);
+
+/* Takes the queued lessons, as each frame does, and returns how many there were. */
+int32_t phn_decoder_take_lessons(phn_decoder *decoder);
 
 #endif

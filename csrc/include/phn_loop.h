@@ -10,7 +10,8 @@
 #include "phn_ring.h"
 #include "phn_wire.h"
 
-/* In its slot, the frame's scores follow it as floats, and then its speech features. */
+/* In its slot, the frame's scores follow it as floats, its speech features, and the final scores
+ * of an utterance that has ended. */
 typedef struct {
     phn_frame frame;
     int64_t skipped; /* if not 0: this many frames from `frame.index` on ended in a gap, untimed */

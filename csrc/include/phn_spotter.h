@@ -22,26 +22,65 @@ typedef struct {
     const bool *is_log; /* by band: whether it rises with effort */
 } phn_window_layout;
 
-/* The bars that a word must clear. They fall from the first stage to the last, where the
+/* How onsets become utterances. */
+typedef struct {
+    float followed;     /* the presence that it takes to be followed */
+    float first_glance; /* what one frame's word for it is worth */
+    float onset_memory; /* of the earlier estimates of the onset, at each new one */
+    float rival_lead;   /* by which another onset must be likelier, to take over */
+    int32_t near_ages;  /* an onset's probability is that of its own age and so many either side */
+    int32_t words_apart; /* onsets closer than this are one utterance */
+} phn_tracking;
+
+/* How the evidence on an utterance is weighed. */
+typedef struct {
+    float stage_memory;    /* of the earlier stages' evidence, at each new one */
+    float newest_distance; /* the newest stage's least share of the mean distance */
+    float filler_odds;     /* the log-odds by which a filler is preferred to a word as near */
+    float filler_cost;     /* less so many times the log-odds of presence */
+    float vote;            /* the power of the classifier's probabilities */
+    float least_vote;      /* added to them, so that the classifier alone rules no word out */
+    float first_trust;     /* the power of the prototypes', before any word has been learnt */
+    float words_for_half_trust;
+    float most_behind; /* log-odds, beside a classifier that is trusted first */
+} phn_weighing;
+
+/* The thresholds that a word must clear. They fall from the first stage to the last, where the
  * `phn_rule` gives those on its presence (`threshold`) and on its share (`agreement`). */
 typedef struct {
-    float first_presence; /* log-odds over the rule's threshold */
-    float first_share;    /* log-odds */
-    float distance[2];    /* the furthest from a word, in spreads: at the first stage and the last */
-    float distance_cost;  /* the log-odds of presence that each spread of distance costs */
-    float overlap_cost;   /* and that it costs if the last word is still held */
-    float filler_odds;    /* the log-odds by which a filler is preferred to a word as near */
-    float filler_cost;    /* less so many times the log-odds of presence */
-    float vote;           /* the power of the classifier's probabilities */
-    float first_trust;    /* that of the prototypes', before any word has been heard */
-    int32_t first_stage;  /* no word is named sooner */
+    float first_presence;  /* log-odds over the rule's threshold */
+    float first_share;     /* log-odds */
+    float distance[2];     /* the furthest from a word, in spreads: at the first stage and the last */
+    float distance_cost;   /* the log-odds of presence that each spread of distance costs */
+    float free_distance;   /* nearer than this gains nothing */
+    float overlap_cost;    /* the log-odds that it costs if the last word is still held */
+    float fixed_spread;    /* without adaptation, which leaves room for another day */
+    float repaired_spread; /* the least, while a channel is made up */
+    int32_t first_stage;   /* no word is named sooner */
+    int32_t first_last_chance; /* nor sooner than this, when the next word cuts it short */
     bool awaits_vote;
-} phn_bars;
+} phn_thresholds;
+
+/* When a held word ends; see hold.c. Pairs are for the attack, which overshoots, and after it. */
+typedef struct {
+    float kept_share[2], following[2];
+    float most_shortfall;
+    float faded; /* of the first pattern's squared size */
+    int32_t attack_frames;
+} phn_holding;
+
+/* An utterance that has ended, whether or not it raised an event. */
+typedef struct {
+    double onset;
+    float presence; /* the probability that it was a word at all */
+    int32_t id;     /* from 1 up, or 0 for none */
+    int32_t word;   /* the label of its event, or -1 */
+} phn_utterance;
 
 /* The utterance that is being followed. */
 typedef struct {
-    int32_t slot;  /* among the prototypes' utterances, or -1 if there is none */
-    int32_t stage; /* the last one that was embedded, or -1 */
+    phn_example *example; /* among the recent ones, or NULL if there is no utterance */
+    int32_t stage;        /* the last one that was embedded, or -1 */
     double onset;
     float onset_weight;
     float presence, staged_presence; /* the probability that it is a word: now, and at that stage */
@@ -53,7 +92,7 @@ typedef struct {
     float confirmed;    /* the classifier's probability of any word */
     int32_t cue;        /* the spotter's, when the track began */
     bool voted, fired;
-    bool tainted;  /* by a doubtful electrode or a correction: nothing is learnt from it */
+    bool tainted;  /* by a pause, a doubtful electrode or a correction: nothing is learnt from it */
     bool rejected; /* it is nearest to an utterance that was corrected to no word */
 } phn_track;
 
@@ -61,17 +100,18 @@ typedef struct {
 typedef struct {
     int32_t n_orders, stage;
     const int32_t *orders; /* by order, then the model's channel: the input that it is taken from */
-    int32_t order;         /* the one in use */
     float *features;       /* of the utterance, in the inputs' own order */
     float *distances;      /* by order: from the nearest word */
     int32_t *nearest;      /* by order */
     float *evidence;       /* by order, then word */
     float *mean_gains;     /* likewise */
+    int32_t present;       /* the order in use */
     int32_t left, label;   /* orders yet to try, and the utterance's word if it is known */
 } phn_order_search;
 
 /* The word that is being held. */
 typedef struct {
+    phn_holding settings;
     int32_t word; /* or -1 */
     int32_t frames;
     float shortfall, first_size; /* see hold.c */
@@ -82,7 +122,9 @@ typedef struct {
 typedef struct {
     phn_window_layout layout;
     phn_rule rule;
-    phn_bars bars;
+    phn_tracking tracking;
+    phn_weighing weighing;
+    phn_thresholds thresholds;
     phn_graph *classifier; /* its features are the frame's, and its scores become the frame's */
     phn_graph *onsets;     /* on the same features: no onset, then one of each age */
     phn_graph *embedding;
@@ -94,18 +136,21 @@ typedef struct {
     int32_t rest_label;
     phn_prototypes *prototypes;
     bool adapts;
-    bool repairing; /* a failed channel's features are being made up */
-    float *logits; /* 4 * (n_classes + 1) */
+    uint32_t n_learnt_before; /* utterances, before this stream */
+    float *final_scores;      /* by word, of the utterance that ended last; they sum to 1 */
+    float *logits;            /* 4 * (n_classes + 1) */
     phn_order_search search;
     phn_hold hold;
 
     phn_track track;
-    int32_t last_slot; /* of the last event, or -1 */
-    double last_onset;
+    phn_utterance ended; /* until the caller takes it, and sets its id to 0 */
+    int32_t n_utterances;
+    int32_t last_id; /* of the last event's utterance, or 0 */
+    double last_onset, last_ended_onset;
     int64_t last_event;
-    int32_t cue; /* the word that has been asked for, until it is heard; or PHN_UNKNOWN */
-    bool cued_only; /* nothing else is learnt from */
-    uint32_t n_learnt, n_corrected;
+    int32_t cue;    /* the word that has been asked for, until it is heard; or PHN_UNKNOWN */
+    bool paused;    /* nothing is learnt, but from a cue */
+    bool repairing; /* a failed channel's features are being made up */
 } phn_spotter;
 
 /* Labels, or -1. */
@@ -128,13 +173,10 @@ bool phn_spotter_step(phn_spotter *spotter, int64_t frame, uint64_t quiet, bool 
 /* The graph that this frame is likely to run, or NULL. */
 phn_graph *phn_spotter_due(const phn_spotter *spotter, int64_t frame);
 
-/* An invalid frame: the utterance is dropped. Returns the label that is released, or -1. */
+/* An invalid frame: the utterance ends. Returns the label that is released, or -1. */
 int32_t phn_spotter_interrupt(phn_spotter *spotter);
 
 /* Writes the scores of a frame that is not judged. */
 void phn_spotter_write_scores(phn_spotter *spotter);
-
-/* The last event should have been this word, or PHN_NO_WORD. False if there has been none. */
-bool phn_spotter_correct(phn_spotter *spotter, int32_t word);
 
 #endif

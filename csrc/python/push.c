@@ -41,7 +41,7 @@ static PyObject *frames_of(PyObject *owner, PyObject *parts, phn_decoder *decode
         PyEval_RestoreThread(thread);
         if (!taken && !due) break;
         const bool plain = taken >= 0 && decoder->frame.word < 0 && decoder->frame.released < 0 &&
-                           !decoder->graph->n_speech;
+                           !decoder->frame.ended.id && !decoder->graph->n_speech;
         PyObject *frame = plain ? plain_frame(parts, decoder)
                                 : PyObject_CallMethod(owner, "_latest_frame", "i", taken >= 0);
         if (!frame || PyList_Append(frames, frame) || PyErr_CheckSignals())

@@ -5,12 +5,7 @@
  */
 #include "spot.h"
 
-enum { REST_WINDOWS = 4, ATTACK_FRAMES = 150 };
-
-/* During the attack, which overshoots, and after it. */
-static const float KEPT_SHARE[] = {0.4f, 0.7f}, FOLLOWING[] = {0.025f, 0.01f};
-static const float MOST_SHORTFALL = 1.5f;
-static const float FADED = 0.03f; /* of the first pattern's squared size */
+enum { REST_WINDOWS = 4 };
 
 static float mean_of(const phn_window_layout *l, float *features, int32_t band, int32_t channel,
                      int32_t first, int32_t until) {
@@ -38,18 +33,19 @@ void phn_hold_begin(phn_hold *h, const phn_window_layout *l, float *features, in
 }
 
 bool phn_hold_update(phn_hold *h, const phn_window_layout *l, float *features) {
-    const bool settled = h->frames >= ATTACK_FRAMES;
+    const phn_holding *settings = &h->settings;
+    const bool settled = h->frames >= settings->attack_frames;
     float along = 0, size = 0;
     for (int32_t b = 0; b < l->bands; b++) {
         const float *now = row_of(l, features, b, l->windows - 1);
         float *rest = h->rest + b * l->channels, *pattern = h->pattern + b * l->channels;
         for (int32_t c = 0; l->is_log[b] && c < l->channels; c++) {
             along += (now[c] - rest[c]) * pattern[c], size += pattern[c] * pattern[c];
-            pattern[c] += FOLLOWING[settled] * (now[c] - rest[c] - pattern[c]);
+            pattern[c] += settings->following[settled] * (now[c] - rest[c] - pattern[c]);
         }
     }
-    if (!(size > FADED * h->first_size)) return true;
+    if (!(size > settings->faded * h->first_size)) return true;
     h->frames += h->frames < INT32_MAX;
-    h->shortfall = most(h->shortfall + KEPT_SHARE[settled] - along / size, 0);
-    return h->shortfall >= MOST_SHORTFALL;
+    h->shortfall = most(h->shortfall + settings->kept_share[settled] - along / size, 0);
+    return h->shortfall >= settings->most_shortfall;
 }

@@ -20,18 +20,18 @@ static const float FULL_SUPPORT = 0.1f; /* the mean gain at which a word counts 
 static const float LEAST_SUPPORT = 4.5f; /* words; a wrong order has been seen to reach 3.3 */
 
 const int32_t *phn_spotter_order(const phn_spotter *s) {
-    return s->search.orders + s->search.order * s->layout.channels;
+    return s->search.orders + s->prototypes->order * s->layout.channels;
 }
 
 void phn_order_begin(phn_spotter *s, int32_t label) {
     phn_order_search *search = &s->search;
     if (search->left || search->n_orders < 2 || s->prototypes->n_words < 2) return;
     for (int32_t i = 0; i < s->classifier->n_features; i++) search->features[i] = s->inputs[i];
-    search->left = search->n_orders, search->label = label;
+    search->left = search->n_orders, search->label = label, search->present = s->prototypes->order;
 }
 
 static float gain_of(const phn_order_search *search, int32_t order, float far) {
-    return logarithm(least(most(search->distances[search->order], NEAR), far) /
+    return logarithm(least(most(search->distances[search->present], NEAR), far) /
                      least(most(search->distances[order], NEAR), far));
 }
 
@@ -67,29 +67,28 @@ static void conclude(phn_spotter *s) {
     const int32_t words = s->prototypes->n_words;
     const float needed = MOST_FOR_A_WORD * words_needed(words);
     const float support_needed = most(LEAST_SUPPORT, (float)words / 2);
-    int32_t best = search->order;
+    int32_t best = search->present;
     for (int32_t order = 0; order < search->n_orders; order++) {
         const bool found =
             weigh(s, order) > needed || support_of(search, order, words) > support_needed;
         if (found && search->distances[order] < search->distances[best]) best = order;
     }
-    if (best == search->order) return;
-    __atomic_store_n(&search->order, best, __ATOMIC_RELAXED);
+    if (best == search->present) return;
     for (int32_t i = 0; i < search->n_orders * words; i++)
         search->evidence[i] = search->mean_gains[i] = 0;
-    phn_prototypes_reset(s->prototypes);
-    s->track.tainted = true, s->last_slot = -1;
+    phn_prototypes_reset(s->prototypes, best);
+    s->track.tainted = true;
 }
 
 /* The present order is tried first. */
 static int32_t next_order(const phn_order_search *search) {
-    return (search->order + search->n_orders - search->left) % search->n_orders;
+    return (search->present + search->n_orders - search->left) % search->n_orders;
 }
 
 /* If the utterance fits as it is, no order gains past the margin, and only one that is in favour
  * has anything to lose. */
 static bool is_worth_trying(const phn_order_search *search, int32_t order, int32_t words) {
-    if (search->distances[search->order] > NEAR * exponential(MARGIN)) return true;
+    if (search->distances[search->present] > NEAR * exponential(MARGIN)) return true;
     const float *evidence = search->evidence + order * words;
     return evidence[index_of_most(evidence, words)] > NO_EVIDENCE ||
            support_of(search, order, words) > 1;

@@ -22,7 +22,10 @@ bool phn_name_by_vote(phn_spotter *s);
 /* By class, once the track has been named. */
 const float *phn_name_shares(const phn_spotter *s);
 
-/* Whether the track clears its stage's bars, or at its `last_chance` those of the last stage. */
+/* Writes the final scores, and returns the probability that the track was a word. */
+float phn_name_finally(phn_spotter *s);
+
+/* Whether the track clears its stage's thresholds, or at its `last_chance` those of the last stage. */
 bool phn_name_is_safe(const phn_spotter *s, bool last_chance);
 
 /* ---- order.c ---- */

@@ -4,9 +4,9 @@ import os
 
 from phonate.decoder import Decoder, Frame
 from phonate.errors import ModelError, PhonateError
-from phonate.stages.decision import Event, Release
+from phonate.stages.decision import Event, Release, Utterance
 
-__all__ = ["Decoder", "Event", "Frame", "ModelError", "PhonateError", "Release"]
+__all__ = ["Decoder", "Event", "Frame", "ModelError", "PhonateError", "Release", "Utterance"]
 
 # onnxruntime reads this when it is imported, which phonate leaves until a graph is opened.
 # Its Linux wheels report usage unless told not to.

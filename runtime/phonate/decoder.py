@@ -2,7 +2,8 @@
 
 import logging
 import os
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -17,45 +18,36 @@ from phonate.model.electrodes import Electrodes
 from phonate.model.manifest import Model
 from phonate.model.model_file import check_model_path, load_model, save_model
 from phonate.model.selftest import SelfTest
-from phonate.signals import FRAMES_PER_SECOND, Counts, Layout
+from phonate.signals import Counts, Layout
 from phonate.stages.baseline import DriftWatch, Normaliser
 from phonate.stages.bridge import Bridger
-from phonate.stages.decision import Decision, Event, Release
+from phonate.stages.decision import Decision
+from phonate.stages.frames import Frame, FrameReader
 from phonate.stages.kernel import Kernel
+from phonate.stages.lessons import LAST_EVENT, Lesson
 from phonate.stages.level import LevelCheck
+from phonate.stages.prototypes import RECENT
 from phonate.stages.spotter import Spotter
+
+__all__ = ["Decoder", "Frame"]
 
 WIDEST_RAILS = (-(2**30), 2**30 - 1)
 GLANCE_FRAMES = 45
-
-
-@dataclass(slots=True)
-class Frame:
-    """The decision for 10 ms of signal."""
-
-    index: int
-    valid: bool
-    """False while filters settle, across a gap or backlog, and while a channel that the model needs
-    has failed. Then `event` is None."""
-    scores: dict[str, float]
-    event: Event | None = None
-    speech: list[float] | None = None
-    """The decoded speech features, from a model that has them."""
-    release: Release | None = None
-    """The end of the last event's word. If the frame has an event too, that comes after."""
 
 
 class Decoder:
     """Decodes one stream. Feed it counts in pieces of any size: the frames come out the same."""
 
     def __init__(self, model: Model, kernel: str | None = None, adapt: bool = True) -> None:
-        self.model = model
+        self.model = self._stored = model
         self.labels = model.manifest.labels
+        self.words = tuple(model.manifest.words)
+        """The labels that raise events."""
         self.channels = model.layout.names
         self.rate = float(model.layout.rate_hz)
         self.tells_releases = model.manifest.spotting is not None
         self.adapts = adapt and model.manifest.spotting is not None
-        """Whether it learns from the words that it hears, and from `correct`."""
+        """Whether it learns from the words that it hears, and from `teach`."""
         self.kernel = Kernel(model.manifest.plan, model.layout, path=kernel)
         self._inputs = self.kernel.features.copy()
         self._networks = model.networks(self._inputs)
@@ -70,7 +62,7 @@ class Decoder:
         addresses = (int(ffi.cast("uintptr_t", pointer)) for pointer in pointers)
         self._parts = *addresses, Frame, tuple(self.labels)
         """For csrc/python/push.c."""
-        self._n_speech = self.network.handle.n_speech
+        self.reader = FrameReader(self.labels, self.words, self.network.handle.n_speech)
         self._start(model.layout, [entry.channel for entry in model.manifest.plan.inputs])
         level = LevelCheck(model.manifest.plan, model.manifest.baseline)
         self._level, self._next_glance = None if level.done else level, 0
@@ -86,11 +78,12 @@ class Decoder:
         """Open a model file and replay its self-test. `kernel` forces a code path.
 
         `patience` replaces the model's own: from 0, for the soonest answers, to 1, for the surest.
+        `save` keeps the model's own.
         """
         model, selftest = load_model(Path(path))
         decoder = cls(model if patience is None else model.with_patience(patience), kernel, adapt)
         selftest.check(model, decoder._networks, decoder.kernel_path)
-        decoder._selftest = selftest
+        decoder._selftest, decoder._stored = selftest, model
         return decoder
 
     @property
@@ -148,35 +141,52 @@ class Decoder:
             raise ValueError(f"samples must not be negative, and is {samples}")
         first = self.kernel.counters.frames
         lib.phn_decoder_skip(self.handle, samples)
-        return self.lost_frames(self.handle.frame, self.kernel.counters.frames - first)
+        count = self.kernel.counters.frames - first
+        return list(self.reader.lost(self.handle.frame, count, self._final_scores))
+
+    def teach(self, utterance: int, label: str | None) -> None:
+        """The utterance with this id was meant as this word; with None, it was no word.
+
+        That confirms an event, corrects it, or names a word that was refused.
+        """
+        lesson = self.lesson(label, utterance)
+        if not self.learn(lesson):
+            raise ValueError(
+                f"utterance {utterance} cannot be taught: give the id of one of the last {RECENT}"
+            )
 
     def correct(self, label: str | None) -> None:
-        """The last event should have been this word; with None, there should have been no event."""
-        code = self.correction_code(label)
-        assert self.spotter
-        if not lib.phn_spotter_correct(self.spotter.handle, code):
+        """As `teach`, for the last event."""
+        if not self.learn(self.lesson(label)):
             raise ValueError("there has been no event to correct")
 
-    def correction_code(self, label: str | None) -> int:
-        """What C calls this correction. Refuses one that the decoder cannot take."""
+    def lesson(self, label: str | None, utterance: int | None = None) -> Lesson:
+        """On that utterance, or the last event. Refuses one that the decoder cannot take."""
         if not self.spotter:
             raise ModelError(
                 "This model cannot learn from corrections. Train it again with the `emg` recipe."
             )
         if not self.adapts:
             raise ModelError("Adaptation is off, so a correction would teach nothing. Turn it on.")
-        if label is None or label in self.model.manifest.silent:
-            return self.spotter.code_of(None)
-        if label not in self.spotter.words:
+        if label is not None and label not in self.labels:
             raise ValueError(f"'{label}' is not one of the words. {suggest(label, self.labels)}")
-        return self.spotter.code_of(label)
+        if utterance is not None and not (
+            isinstance(utterance, Integral) and 0 < utterance < 2**31
+        ):
+            raise ValueError(f"an utterance's id is a whole number from 1 up, not {utterance!r}")
+        return Lesson("meant", label if label in self.words else None, utterance or LAST_EVENT)
+
+    def learn(self, lesson: Lesson) -> bool:
+        """Returns whether the lesson was taken. Not while a loop runs."""
+        return lib.phn_decoder_teach(self.handle, lesson.fields(self.words))
 
     @property
     def adapted(self) -> Model:
         """The model, with all that has been learnt so far."""
+        model = self._stored
         if self._finds_baseline:
-            return self.model.changed(calibration=self._normaliser.calibration())
-        return self.model.changed(learnt=self.spotter.learnt() if self.spotter else None)
+            model = model.changed(calibration=self._normaliser.calibration())
+        return model.changed(learnt=self.spotter.prototypes.snapshot()) if self.spotter else model
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Keep what has been learnt. The file appears whole, or an earlier one stays as it was."""
@@ -186,29 +196,6 @@ class Decoder:
     def decide(self, fresh: bool = True) -> Frame:
         """Score and judge the frame that the kernel has just finished."""
         return self._latest_frame(lib.phn_decoder_decide(self.handle, fresh))
-
-    def frame_of(self, judged: Any, scores: Any, speech: Any) -> Frame:
-        """A `phn_frame` and its floats, for Python."""
-        labels, index = self.labels, judged.index
-        frame = Frame(index, judged.valid, dict(zip(labels, ffi.unpack(scores, len(labels)))))  # noqa: B905
-        if judged.word >= 0:
-            time_s = (index + 1) / FRAMES_PER_SECOND
-            frame.event = Event(time_s, labels[judged.word], judged.confidence)
-        if judged.released >= 0:
-            frame.release = self._release(judged)
-        if self._n_speech:
-            frame.speech = ffi.unpack(speech, self._n_speech)
-        return frame
-
-    def lost_frames(self, first: Any, count: int) -> list[Frame]:
-        """So many frames that ended in a gap, from this `phn_frame` on."""
-        frames = [self.lost_frame(first.index + later) for later in range(count)]
-        if frames and first.released >= 0:
-            frames[0].release = self._release(first)
-        return frames
-
-    def lost_frame(self, index: int) -> Frame:
-        return Frame(index, False, dict.fromkeys(self.labels, 1 / len(self.labels)))
 
     def drift_warning(self) -> str | None:
         """Call about once a second. Says so, once, if the input is far from the training data."""
@@ -223,15 +210,15 @@ class Decoder:
     def _settled(self) -> bool:
         return self.kernel.counters.quiet_frames >= max(self.handle.warmup_frames, 1)
 
-    def _release(self, judged: Any) -> Release:
-        return Release((judged.index + 1) / FRAMES_PER_SECOND, self.labels[judged.released])
+    @property
+    def _final_scores(self) -> Any:
+        return self.spotter and self.spotter.handle.final_scores
 
     def _latest_frame(self, decided: bool) -> Frame:
         if not decided:
             raise self.failure()
-        return self.frame_of(
-            self.handle.frame, self.network.handle.scores, self.network.handle.speech
-        )
+        graph = self.network.handle
+        return self.reader.frame(self.handle.frame, graph.scores, graph.speech, self._final_scores)
 
     def _push_in_pieces(self, counts: Counts, fresh: bool) -> list[Frame]:
         """Half a second at a time, until the level has had its glances."""
@@ -279,10 +266,11 @@ class Decoder:
         handle.kernel, handle.columns = kernel.handle, kernel.columns
         handle.features = ffi.from_buffer("float[]", kernel.features)
         handle.graph, handle.decision = self.network.handle, self._decision.handle
-        handle.warmup_frames, handle.correction, handle.released = manifest.warmup_frames, 0, 0
-        self.spotter: Spotter | None = self.model.spotter(self._networks)
+        handle.warmup_frames, handle.released = manifest.warmup_frames, 0
+        handle.paused, handle.n_taken = False, handle.n_queued
+        self.spotter: Spotter | None = self.model.spotter(self._networks, self.adapts)
         if self.spotter:
-            handle.spotter, self.spotter.handle.adapts = self.spotter.handle, self.adapts
+            handle.spotter = self.spotter.handle
         self.electrodes = electrodes = Electrodes(self.model, layout, columns, self.spotter)
         """Has `faults` for how the channels are now, and `warnings()` for what has changed."""
         handle.watch, handle.repair = electrodes.watch.handle, electrodes.repair

@@ -42,13 +42,13 @@ class Action(ABC):
 
 
 class Attempt:
-    def __init__(self, word: str, action: Action) -> None:
+    def __init__(self, word: str, action: Action, age_s: float = 0) -> None:
         self.word, self.action = word, action
         self.stopped = threading.Event()
         self.released = threading.Event()
         """Set when the word is no longer held."""
         self.done = threading.Event()
-        self._deadline_s = time.monotonic() + LATE_S
+        self._deadline_s = time.monotonic() + LATE_S - age_s
 
     @property
     def left_s(self) -> float:

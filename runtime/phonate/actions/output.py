@@ -66,7 +66,7 @@ class Actions(Output):
         if frame.release or frame.event:
             self._runner.release()
         if frame.event:
-            self._follow(self._gate.hear(frame.event.label, frame.event.time))
+            self._follow(self._gate.hear(frame.event.label, frame.event.time), frame.age_s)
 
     def tick(self, progress: Progress) -> None:
         if progress.frames != self._frames:
@@ -83,11 +83,11 @@ class Actions(Output):
     def close(self) -> None:
         self._runner.close()
 
-    def _follow(self, verdicts: list[Ruling]) -> None:
-        for ruling in verdicts:
+    def _follow(self, rulings: list[Ruling], age_s: float = 0) -> None:
+        for ruling in rulings:
             if ruling.act is not None:
                 for action in self._actions[ruling.act]:
-                    self._runner.start(ruling.act, action)
+                    self._runner.start(ruling.act, action, age_s)
             if ruling.remark:
                 self._tell(ruling.remark)
 

@@ -21,7 +21,8 @@ class Runner:
         # Starting a thread waits for it, and passes on the starter's core.
         self._starter = Relay()
 
-    def start(self, word: str, action: Action) -> None:
+    def start(self, word: str, action: Action, age_s: float = 0) -> None:
+        """`age_s` has passed since the word was decided."""
         self._attempts = [attempt for attempt in self._attempts if not attempt.done.is_set()]
         if len(self._attempts) >= MOST_UNDER_WAY:
             self._warn(f"An action of '{word}' was dropped: too many others have not finished.")
@@ -29,7 +30,7 @@ class Runner:
         ahead = [a for a in self._attempts if action.device and a.action.device == action.device]
         for earlier in ahead if action.preempts else ():
             earlier.stop()
-        self._attempts.append(attempt := Attempt(word, action))
+        self._attempts.append(attempt := Attempt(word, action, age_s))
         thread = threading.Thread(target=self._perform, args=(attempt, ahead), daemon=True)
         self._starter.submit(threading.Thread.start, thread)
 

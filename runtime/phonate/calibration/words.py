@@ -5,11 +5,11 @@ from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from phonate._native import lib
 from phonate.calibration.errors import decode, mistaken
 from phonate.decoder import Decoder
 from phonate.model.manifest import Model
 from phonate.recordings.recording import Annotation, Recording
+from phonate.stages.lessons import Lesson
 from phonate.stages.spotting import Learnt
 
 NOTICED_S = (0.0, 2.0)
@@ -54,7 +54,7 @@ def _taught(model: Model, recording: Recording, cues: Sequence[Annotation]) -> t
                 model.changed(learnt=replace(before, order=learnt.order)), recording, cues
             )
     assert decoder.spotter
-    return decoder.adapted, decoder.spotter.handle.n_learnt
+    return decoder.adapted, decoder.spotter.prototypes.handle.n_learnt
 
 
 def _listened(model: Model, recording: Recording, cues: Sequence[Annotation]) -> Decoder:
@@ -62,17 +62,22 @@ def _listened(model: Model, recording: Recording, cues: Sequence[Annotation]) ->
     decoder.attach(recording.layout)
     spotter = decoder.spotter
     assert spotter
-    handle, starts, asked = spotter.handle, [cue.onset_s + NOTICED_S[0] for cue in cues], -1
-    handle.cued_only = True
-    handle.prototypes.settings.own_variance = handle.prototypes.own_variance = OWN_VARIANCE
+    handle, starts, asked = (
+        spotter.prototypes.handle,
+        [cue.onset_s + NOTICED_S[0] for cue in cues],
+        -1,
+    )
+    decoder.learn(Lesson("pause"))
+    handle.settings.own_variance = handle.own_variance = OWN_VARIANCE
 
     def ask(time_s: float) -> None:
         nonlocal asked
         if (latest := bisect_right(starts, time_s) - 1) != asked:
-            asked, handle.cue = latest, spotter.code_of(cues[latest].label)
+            asked = latest
+            decoder.learn(Lesson("cue", cues[latest].label))
         elif asked >= 0 and time_s > cues[asked].onset_s + NOTICED_S[1]:
-            handle.cue = lib.PHN_UNKNOWN
+            decoder.learn(Lesson("cue"))
 
     deque(decode(decoder, recording, ask), maxlen=0)
-    spotter.settle()
+    spotter.prototypes.settle()
     return decoder

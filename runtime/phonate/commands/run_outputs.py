@@ -129,6 +129,10 @@ class RunOutputs:
         assert self.loop
         self.loop.correct(label)
 
+    def _pause(self, paused: bool) -> None:
+        assert self.loop
+        self.loop.pause(paused)
+
     def open(self, source: Source) -> list[Output]:
         """Also gives the source a way to warn that cannot block."""
         stack, wanted = self._stack, self._wanted
@@ -148,6 +152,7 @@ class RunOutputs:
             from phonate.outputs.controls import Controls
 
             self._controls = Controls(self._words, self._correct if self._decoder.adapts else None)
+            self._controls.on_pause = self._pause
 
         displays: list[Output] = []
         senders: list[Output] = []

@@ -1,15 +1,16 @@
 """The deciding half of the live loop: it gives a source to C, and sees to what C hands back."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from typing import Any
 
 from phonate._native import ffi, lib
 from phonate.decoder import Decoder
+from phonate.live.lessons import Lessons, recorded_lessons
 from phonate.live.queues import Reports, Samples
-from phonate.recordings.recording import CORRECTION_PREFIX, Gap
-from phonate.signals import FRAMES_PER_SECOND
+from phonate.recordings.recording import Gap
 from phonate.sources import Block, Source
 from phonate.sources.boards.amplifier import Amplifier
 from phonate.sources.links.port import Port
@@ -20,18 +21,23 @@ class Engine:
     """Calls no output. What it decides, and the samples, come out of `reports` and `samples`."""
 
     def __init__(
-        self, decoder: Decoder, source: Source, on_backlog: Callable[[int, int], None]
+        self,
+        decoder: Decoder,
+        source: Source,
+        lessons: Lessons,
+        on_backlog: Callable[[int, int], None],
     ) -> None:
         """`on_backlog` is told the first sample and the end of each run that came too late."""
         self._decoder, self._source, self._on_backlog = decoder, source, on_backlog
         if decoder.kernel.columns != len(source.layout.channels):
             raise ValueError("decoder does not fit source; call decoder.attach(source.layout)")
         self._late_from: int | None = None
-        self._corrections = _recorded_corrections(decoder, source)
+        self._lessons = lessons
+        self._replayed = deque(recorded_lessons(source.annotations, decoder.words))
         self.handle = ffi.new("phn_loop *", {"decoder": decoder.handle, "idle_ns": IDLE_NS})
         self.handle.bell = -1
         graph = decoder.network.handle
-        self.reports = Reports(self.handle, graph.n_scores + graph.n_speech)
+        self.reports = Reports(self.handle, graph.n_scores + graph.n_speech + len(decoder.words))
         self.samples = Samples(self.handle, source.layout)
         self.reads_in_c = False
         """Whether a clean stream needs no Python at all. Then `steps` wants a thread of its own."""
@@ -105,8 +111,8 @@ class Engine:
             self._end_backlog()
         elif self._late_from is None:
             self._late_from = self._counters.samples
-        while self._corrections and self._corrections[-1][0] <= self._counters.frames:
-            lib.phn_decoder_correct(self._decoder.handle, self._corrections.pop()[1])
+        while self._replayed and self._replayed[0][0] <= self._counters.frames:
+            self._lessons.give([self._replayed.popleft()[1]])
         second, read_ns = int(self._source.layout.rate_hz), self._source.read_ns
         for start in range(0, len(counts), second):
             if start:
@@ -126,14 +132,3 @@ class Engine:
         if self._late_from is not None:
             self._on_backlog(self._late_from, self._counters.samples)
             self._late_from = None
-
-
-def _recorded_corrections(decoder: Decoder, source: Source) -> list[tuple[int, int]]:
-    """Those of a recorded run that is replayed: each one's frame and code, the latest first."""
-    found = []
-    for note in source.annotations if decoder.adapts else ():
-        word = note.label.removeprefix(CORRECTION_PREFIX)
-        if word != note.label and word in ("", *decoder.labels):
-            frame = round(note.onset_s * FRAMES_PER_SECOND)
-            found.append((frame, decoder.correction_code(word or None)))
-    return sorted(found, reverse=True)

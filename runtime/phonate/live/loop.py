@@ -8,23 +8,25 @@ from dataclasses import asdict
 from time import monotonic_ns
 from typing import Any
 
-from phonate._native import lib
 from phonate.decoder import Decoder, Frame
 from phonate.live.engine import Engine
 from phonate.live.frame_thread import steps_apart
+from phonate.live.lessons import Lessons
 from phonate.live.run_warnings import Monitor
 from phonate.live.timing import Timing
 from phonate.outputs import Output, Progress
 from phonate.recordings.growing_bdf import Recorder
-from phonate.recordings.recording import CORRECTION_PREFIX, EVENT_PREFIX
+from phonate.recordings.recording import EVENT_PREFIX
 from phonate.signals import FRAMES_PER_SECOND, frame_end
 from phonate.sources import Source
 from phonate.sources.file import LATE_LABEL
+from phonate.stages.lessons import Lesson
 
 TICK_NS = 100_000_000
 PATIENCE_FRAMES = 10 * FRAMES_PER_SECOND
 SAMPLES_EVERY_FRAMES = 20
 SUMMARY_EVERY_TICKS = 10
+OUTAGE_FRAMES = 3 * FRAMES_PER_SECOND
 FOREVER = 2**62
 
 
@@ -68,7 +70,10 @@ class Loop:
         self._outputs = outputs
         self._recorder = recorder
         self._rate_hz = source.layout.rate_hz
-        self._engine = Engine(decoder, source, self._mark_late)
+        self._lessons = Lessons(decoder, self._annotate)
+        self._engine = Engine(decoder, source, self._lessons, self._mark_late)
+        graph = decoder.network.handle
+        self._final_scores = self._engine.reports.values + graph.n_scores + graph.n_speech
         self._due_ns = due_ns or (None if self._engine.handle.clock else source.due_ns)
         self._monitor = Monitor(decoder, source, source.warn)
         self._position = decoder.kernel.counters.samples
@@ -83,9 +88,22 @@ class Loop:
         self.stopping = True
         self._engine.stop()
 
+    def teach(self, utterance: int, label: str | None) -> None:
+        """As `Decoder.teach`, from any thread. The next frame takes it, and it is recorded."""
+        self.give([self.decoder.lesson(label, utterance)])
+
     def correct(self, label: str | None) -> None:
-        """As `Decoder.correct`, from any thread. The next frame takes it, and it is recorded."""
-        lib.phn_decoder_correct(self.decoder.handle, self.decoder.correction_code(label))
+        """As `teach`, for the last event."""
+        self.give([self.decoder.lesson(label)])
+
+    def pause(self, paused: bool) -> None:
+        """From any thread. While paused, the decoder learns only what it is taught."""
+        self.give([Lesson("pause" if paused else "resume")])
+
+    def give(self, lessons: Sequence[Lesson]) -> None:
+        """From any thread. The next frame takes them all."""
+        if not self._lessons.give(lessons):
+            self.source.warn("Nothing more can be taught until the signal is back.")
 
     def run(self, duration_s: float | None = None) -> None:
         """Decode until `duration_s` of signal has passed, the source ends, or `stop` is called."""
@@ -109,6 +127,10 @@ class Loop:
             self._deliver()
             self._record_gap(until=self.decoder.kernel.counters.samples)
             self.frames = self.decoder.kernel.counters.frames - self._first_frame
+            self._count_outage()
+            for output in self._outputs:
+                output.finish()
+            self._lessons.finish()
             self._monitor.note_electrodes()
             self.source.poll()
 
@@ -146,33 +168,54 @@ class Loop:
         for report in reports.take():
             judged, plain = report.frame, None
             if report.skipped:
-                for frame in self.decoder.lost_frames(judged, report.skipped):
-                    self._deliver_frame(frame, lines_written=False)
+                self._deliver_gap(judged, report.skipped)
             else:
-                if judged.correction != lib.PHN_UNKNOWN:
-                    self._record_correction(judged)
+                if judged.n_lessons:
+                    self._lessons.taken(judged.n_lessons, judged.index)
+                due_ns = self._time(report)
                 if self._is_awaited(report):
-                    self._deliver_frame(self._frame_of(judged), report.lines_written)
+                    frame = self._frame_of(judged)
+                    frame.due_ns = due_ns
+                    self._deliver_frame(frame, report.lines_written)
                 else:
                     plain = judged
                     self._count(judged.index, judged.valid)
-                self._time(report)
             if not self.frames % SAMPLES_EVERY_FRAMES:  # or a slow output would starve the recorder
                 self._deliver_samples()
         if plain:
             self.latest = self._frame_of(plain)
         self._deliver_samples()
 
+    def _deliver_gap(self, first: Any, count: int) -> None:
+        """Of an outage, the outputs get only the start and the last frame, however long it was."""
+        listed = not self.source.live and any(output.every_frame for output in self._outputs)
+        told, reader = count if listed else min(count, OUTAGE_FRAMES), self.decoder.reader
+        for frame in reader.lost(first, told, self._final_scores):
+            self._deliver_frame(frame, lines_written=False)
+        if count > told:
+            self.invalid_frames += count - told - 1
+            self._deliver_frame(reader.lost_frame(first.index + count - 1), lines_written=False)
+
     def _is_awaited(self, report: Any) -> bool:
         """Most frames are only counted, since making each a `Frame` costs more than deciding it."""
-        if report.frame.word >= 0 or report.frame.released >= 0:
+        judged = report.frame
+        if judged.word >= 0 or judged.released >= 0 or judged.ended.id:
             return True
         done = self._written_by_c if report.lines_written else None
         return any(output.every_frame and output is not done for output in self._outputs)
 
     def _frame_of(self, judged: Any) -> Frame:
         scores = self._engine.reports.values
-        return self.decoder.frame_of(judged, scores, scores + len(self.decoder.labels))
+        speech = scores + len(self.decoder.labels)
+        return self.decoder.reader.frame(judged, scores, speech, self._final_scores)
+
+    def _count_outage(self) -> None:
+        """One that is still going on has made no gap yet."""
+        if outage_s := self.source.outage_s():
+            health, frames = self.source.health, round(outage_s * FRAMES_PER_SECOND)
+            self.frames, self.invalid_frames = self.frames + frames, self.invalid_frames + frames
+            health.gaps, health.unsure_gaps = health.gaps + 1, health.unsure_gaps + 1
+            health.lost_samples += round(outage_s * self._rate_hz)
 
     def _count(self, index: int, valid: bool) -> None:
         self.frames = index + 1 - self._first_frame
@@ -183,11 +226,13 @@ class Loop:
         self._count(frame.index, frame.valid)
         if event := frame.event:
             self.events += 1
-            if self._recorder:
-                self._recorder.annotate(event.time, 0, EVENT_PREFIX + event.label)
+            self._annotate(event.time, 0, EVENT_PREFIX + event.label)
+        self._lessons.note(frame)
         done = self._written_by_c if lines_written else None
+        news = event or frame.release
         for output in self._outputs:
-            if (event or frame.release or output.every_frame) and output is not done:
+            wanted = news or output.every_frame or (frame.utterance and output.every_utterance)
+            if wanted and output is not done:
                 output.write(frame)
 
     def _deliver_samples(self) -> None:
@@ -202,10 +247,9 @@ class Loop:
             if self.frames >= self._poll_frame:
                 self._poll()
 
-    def _record_correction(self, judged: Any) -> None:
-        if self._recorder and (spotter := self.decoder.spotter):
-            label = CORRECTION_PREFIX + (spotter.word_of(judged.correction) or "")
-            self._recorder.annotate(judged.index / FRAMES_PER_SECOND, 0, label)
+    def _annotate(self, onset_s: float, duration_s: float, label: str) -> None:
+        if self._recorder:
+            self._recorder.annotate(onset_s, duration_s, label)
 
     def _record_gap(self, until: int) -> None:
         if self._recorder and until > self._position:
@@ -213,17 +257,18 @@ class Loop:
         self._position = until
 
     def _mark_late(self, first: int, until: int) -> None:
-        if self._recorder:
-            onset_s, end_s = (float(at / self._rate_hz) for at in (first, until))
-            self._recorder.annotate(onset_s, end_s - onset_s, LATE_LABEL)
+        onset_s, end_s = (float(at / self._rate_hz) for at in (first, until))
+        self._annotate(onset_s, end_s - onset_s, LATE_LABEL)
 
-    def _time(self, report: Any) -> None:
+    def _time(self, report: Any) -> int:
+        """Returns when the frame was due."""
         due_ns = report.due_ns
         if self._due_ns:
             due_ns = self._due_ns(frame_end(report.frame.index, self._rate_hz))
         self.timing.add_stages(
             due_ns, report.read_ns, report.featured_ns, report.decided_ns, report.written_ns
         )
+        return due_ns
 
     def _tick(self) -> None:
         self.source.poll()

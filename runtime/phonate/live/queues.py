@@ -24,7 +24,7 @@ def _give_memory(ring: Any, slot_bytes: int, capacity: int) -> np.ndarray:
 
 class Reports:
     def __init__(self, loop: Any, values: int) -> None:
-        """A frame has so many `values`: its scores and speech features."""
+        """A frame has so many `values`: its scores, speech features and final scores."""
         self._ring = ffi.addressof(loop, "reports")
         slot_bytes = ffi.sizeof("phn_report") + 8 * -(-values // 2)
         capacity = max(FEWEST_REPORTS, min(MOST_REPORTS, MOST_BYTES // slot_bytes))

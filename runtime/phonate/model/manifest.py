@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import Annotated, Any
 
 from phonate.errors import ModelError
-from phonate.schema import Between
+from phonate.schema import Between, build
 from phonate.signals import FRAMES_PER_SECOND, Channel, Layout
 from phonate.stages.baseline import Baseline, Calibration, Vector
 from phonate.stages.bridge import Bridge
@@ -15,13 +15,13 @@ from phonate.stages.network import Network
 from phonate.stages.plan import Plan
 from phonate.stages.repair import Repair
 from phonate.stages.spotter import Spotter
-from phonate.stages.spotting import Learnt, Spotting
+from phonate.stages.spotting import Learnt, Spotting, Weighing
 from phonate.stages.watch import ElectrodeProfile
 
 Positive = Annotated[int, Between(1, 2**32 - 1)]
 
-FORMAT = 3
-"""Earlier formats lack some keys, whose defaults are what they did."""
+FORMAT = 4
+"""Earlier formats lack some keys, whose defaults are what they did. See also `manifest_of`."""
 
 RATE_TOLERANCE = 1e-3
 """Within this, as between 999.412 and 1000 Hz, a 60 Hz notch moves by under 0.06 Hz."""
@@ -126,11 +126,11 @@ class Model:
             networks += Network(onsets, features), Network(embedding, features.copy())
         return networks
 
-    def spotter(self, networks: list[Network]) -> Spotter | None:
+    def spotter(self, networks: list[Network], adapts: bool) -> Spotter | None:
         m = self.manifest
         if not m.spotting:
             return None
-        return Spotter(m.spotting, m.plan, m.rule, m.labels, m.silent, networks, m.learnt)
+        return Spotter(m.spotting, m.plan, m.rule, m.labels, m.silent, networks, m.learnt, adapts)
 
     def columns_in(self, source: Layout) -> list[int]:
         """Where `source` has each of the plan's inputs, or a refusal if it does not fit."""
@@ -159,6 +159,17 @@ class Model:
                     f"gives {found.unit}. Train on a recording from this source."
                 )
         return columns
+
+
+def manifest_of(fields: dict[str, Any]) -> Manifest:
+    """From stored JSON of any format. Format 3 kept weights and thresholds together, as `bars`."""
+    spotting = fields.get("spotting")
+    if isinstance(spotting, dict) and isinstance(bars := spotting.get("bars"), dict):
+        weighing = {key: bars[key] for key in bars if hasattr(Weighing, key)}
+        thresholds = {key: bars[key] for key in bars if key not in weighing}
+        others = {key: spotting[key] for key in spotting if key != "bars"}
+        fields = fields | {"spotting": others | {"weighing": weighing, "thresholds": thresholds}}
+    return build(Manifest, fields)
 
 
 def _by_name(wanted: list[str], offered: tuple[str, ...]) -> list[int]:

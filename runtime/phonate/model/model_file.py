@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 from phonate.atomic import check_writable, replacing
 from phonate.errors import ModelError
-from phonate.model.manifest import FORMAT, Manifest, Model
+from phonate.model.manifest import FORMAT, Manifest, Model, manifest_of
 from phonate.model.selftest import SelfTest
 from phonate.schema import build
 
@@ -85,7 +85,7 @@ def _load(path: Path, file: BinaryIO) -> tuple[Model, SelfTest]:
                 f"{path} is in model format {version}, and this phonate reads up to format "
                 f"{FORMAT}. Upgrade phonate."
             )
-        manifest = build(Manifest, fields)
+        manifest = manifest_of(fields)
         selftest = build(SelfTest, json.loads(_read(path, archive, "selftest.json")))
         _check_sizes(manifest, selftest)
         more = tuple(_read(path, archive, name) for name in SPOTTER_GRAPHS if manifest.spotting)

@@ -28,6 +28,8 @@ class Progress:
 class Output(ABC):
     every_frame = False
     """Whether it wants the frames that raise no event too."""
+    every_utterance = False
+    """Whether it wants the frames in which an utterance ends too."""
     every_sample = False
     """Whether it wants the counts."""
     finished = False
@@ -53,6 +55,9 @@ class Output(ABC):
 
     def interrupt(self) -> None:  # noqa: B027
         """Stop what earlier words began: the person has paused, or called the last one wrong."""
+
+    def finish(self) -> None:  # noqa: B027
+        """The last frame has been written. The decoder can still be taught."""
 
     def close(self) -> None:  # noqa: B027
         pass

@@ -24,6 +24,8 @@ class Controls(Output):
         """The newest thing that the person should know, and how many there have been."""
         self.echo: Callable[[str], None] = lambda notice: None
         """Is given each notice too, for the terminal."""
+        self.on_pause: Callable[[bool], None] = lambda paused: None
+        """Tells the decoder, which learns nothing meanwhile."""
         self._correct = correct
         self._requests: deque[Request] = deque()
         self._governed: list[Output] = []
@@ -55,9 +57,11 @@ class Controls(Output):
                 self.tell(self._correction(request))
             elif request.do == "pause":
                 self.paused = True
+                self.on_pause(True)
                 self._interrupt()
             elif request.do == "resume":
                 self.paused = False
+                self.on_pause(False)
 
     def _correction(self, request: Request) -> str:
         wrong, right = self.last, request.label
@@ -91,6 +95,7 @@ class Pausable(Output):
     def __init__(self, output: Output, controls: Controls) -> None:
         self._output, self._controls = output, controls
         self.every_frame, self.every_sample = output.every_frame, output.every_sample
+        self.every_utterance = output.every_utterance
         self._withheld = False
 
     @property
@@ -100,7 +105,7 @@ class Pausable(Output):
     def write(self, frame: Frame) -> None:
         paused = self._controls.paused
         if paused:
-            frame = replace(frame, speech=None)
+            frame = replace(frame, speech=None, utterance=None)
         if frame.release and self._withheld:
             frame = replace(frame, release=None)
         if frame.event:
@@ -114,3 +119,6 @@ class Pausable(Output):
     def tick(self, progress: Progress) -> None:
         self._output.tick(progress)
         self.finished = self._output.finished
+
+    def finish(self) -> None:
+        self._output.finish()

@@ -169,7 +169,9 @@ class Say(Output):
         if not frame.event or frame.event.label in self._unsaid:
             return
         if self._live:
-            self._relay.submit(self._say_if_recent, (frame.event.label, time.monotonic()))
+            self._relay.submit(
+                self._say_if_recent, (frame.event.label, time.monotonic() - frame.age_s)
+            )
         else:
             self._say(frame.event.label)
 

@@ -14,6 +14,9 @@ EVENT_PREFIX = "decoded/"
 """Sets the events in a recorded run apart from cues."""
 CORRECTION_PREFIX = EVENT_PREFIX + "corrected/"
 """Then the word that the last event should have been, or nothing if there should have been none."""
+MEANT_PREFIX = "meant: "
+"""Then what the wearer confirmed or corrected the utterance that starts here to be."""
+NO_WORD = "(no word)"
 
 
 class Samples(Protocol):

@@ -83,6 +83,8 @@ class Source(ABC):
         """Is given the onset, duration and text of each label that a live trigger channel holds."""
         self.on_read: Callable[[int], None] | None = None
         """Is told, as soon as samples come over a link, how many were lost just before them."""
+        self.outage_s: Callable[[], float] = lambda: 0.0
+        """How long the source has been away, if it is away now."""
 
     @abstractmethod
     def __iter__(self) -> Iterator[Block | Gap | None]: ...

@@ -1,7 +1,7 @@
 """Scores become events. csrc/include/phn_decision.h defines the rule, and judges by it."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from typing import Annotated
 
 import numpy as np
@@ -35,12 +35,37 @@ class Rule:
     """The share of that vote which a word needs."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Event:
     time: float
     """Seconds of signal, at the end of the frame that raised it."""
     label: str
     confidence: float
+    utterance_id: InitVar[int | None] = None
+
+    def __post_init__(self, utterance_id: int | None) -> None:
+        vars(self)["_utterance"] = utterance_id  # no field, so `asdict` gives an event's JSON line
+
+    @property
+    def utterance(self) -> int | None:
+        """The id of its `Utterance`, if the model has a spotter."""
+        return vars(self)["_utterance"]
+
+
+@dataclass(frozen=True, slots=True)
+class Utterance:
+    """A movement that may have been a word, once all of it has been heard."""
+
+    id: int
+    """From 1 up, for `Decoder.teach`."""
+    onset: float
+    """Seconds of signal."""
+    presence: float
+    """The probability that it was a word at all."""
+    scores: dict[str, float]
+    """The probability of each word, if it was one."""
+    word: str | None = None
+    """That of its event, or None if it was refused."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,6 @@
 """What a model stores for its spotter. csrc/include/phn_spotter.h defines the fields."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Annotated
 
@@ -24,20 +24,56 @@ MOST_SEARCHED, MOST_SWAPPED = 64, 12
 """Channels. One order is tried a frame, so among many only neighbours are swapped."""
 
 
+# A model stores all these settings, so that it answers as it did whatever later training prefers.
+# Format 3 lacks most of them, so their defaults here must stay what they were then.
+
+
 @dataclass(frozen=True)
-class Bars:
+class Tracking:
+    followed: Share = 0.2
+    first_glance: Share = 0.7
+    onset_memory: Share = 0.8
+    rival_lead: Share = 0.1
+    near_ages: Annotated[int, Between(0, 100)] = 5
+    words_apart: Age = 45
+
+
+@dataclass(frozen=True)
+class Weighing:
+    stage_memory: Share = 0.9
+    newest_distance: Share = 0.3
+    filler_odds: float = 8.0
+    filler_cost: float = 1.5
+    vote: Annotated[float, Between(0, 100)] = 0.2
+    least_vote: Positive = 0.01
+    first_trust: Share = 1.0
+    words_for_half_trust: Positive = 6.0
+    most_behind: Positive = 12.0
+
+
+@dataclass(frozen=True)
+class Thresholds:
     """At the usual patience."""
 
     first_presence: float = 2.3
     first_share: float = 4.5
     distance: tuple[float, float] = (1.2, 1.52)
     distance_cost: float = 2.0
+    free_distance: float = 0.8
     overlap_cost: float = 2.0
-    filler_odds: float = 8.0
-    filler_cost: float = 1.5
-    vote: Annotated[float, Between(0, 100)] = 0.2
-    first_trust: Share = 1.0
+    fixed_spread: Positive = 1.4
+    repaired_spread: Positive = 2.0
+    first_last_chance: Annotated[int, Between(0, MOST_STAGES)] = 2
     awaits_vote: bool = False
+
+
+@dataclass(frozen=True)
+class Holding:
+    kept_share: tuple[Share, Share] = (0.4, 0.7)
+    following: tuple[Share, Share] = (0.025, 0.01)
+    most_shortfall: Positive = 1.5
+    faded: Share = 0.03
+    attack_frames: Age = 150
 
 
 @dataclass(frozen=True)
@@ -45,6 +81,8 @@ class Adaptation:
     shared_variance: Positive = 1.0
     own_variance: Positive = 0.1
     temperature: Positive = 5.5
+    corrected_twice: Positive = 0.65
+    apart: Positive = 2.0
 
 
 @dataclass(frozen=True)
@@ -59,10 +97,21 @@ class Spotting:
     search_stage: int
     means: Means
     """The words, in the order of the labels, and then the fillers."""
-    bars: Bars = Bars()
+    tracking: Tracking = Tracking()
+    weighing: Weighing = Weighing()
+    thresholds: Thresholds = Thresholds()
+    holding: Holding = Holding()
     adaptation: Adaptation = Adaptation()
     patience: Share = 0.5
     """At 0 a word is named as soon as it leads, and at 1 only once the classifier has voted."""
+
+    def for_own_classifier(self) -> "Spotting":
+        """The classifier names the words, and the prototypes gain a say as they learn the day."""
+        return replace(
+            self,
+            weighing=replace(self.weighing, vote=1.5, first_trust=0),
+            thresholds=replace(self.thresholds, awaits_vote=True),
+        )
 
     def fits(self, plan: Plan, words: int) -> bool:
         """C trusts these sizes, and a file may hold anything."""
@@ -95,6 +144,8 @@ class Learnt:
     corrected: tuple[Corrected, ...]
     words: int
     corrections: int
+    trusted: bool = False
+    """Whether `words` count towards the prototypes' say without adaptation too. Not in format 3."""
 
     @classmethod
     def nothing(cls, spotting: Spotting, plan: Plan) -> "Learnt":

@@ -46,15 +46,18 @@ def test_the_adapted_means_are_the_gaussian_posteriors(model):
     prototypes, start = spotter.handle.prototypes, np.array(model.manifest.spotting.means)
     (stages, classes, dims), labels = start.shape, [0, 0, 0, 0, 1, 1, 1, 4]
     offsets = random.normal(0, 1.2, (classes, dims))[labels] + random.normal(0.3, 0.5, (8, dims))
-    for label, offset in zip(labels, offsets, strict=True):
-        slot, distances = lib.phn_prototypes_open(prototypes, -1), ffi.new("float[]", classes + 1)
+    for slot, (label, offset) in enumerate(zip(labels, offsets, strict=True), 1):
+        example, distances = (
+            lib.phn_prototypes_open(prototypes, slot),
+            ffi.new("float[]", classes + 1),
+        )
         for stage in range(stages):
             point = (start[stage, label] + offset).tolist()
             lib.phn_prototypes_place(prototypes, slot, stage, point, distances)
             assert distances[label] == pytest.approx(np.mean(offset**2), rel=1e-4)
-        prototypes.heard[slot].label = label
+        example.label = label
         lib.phn_prototypes_learn(prototypes, slot)
-    spotter.settle()
+    spotter.prototypes.settle()
     assert prototypes.own_variance > 0.3
 
     prior = prototypes.settings.shared_variance + prototypes.own_variance * np.eye(classes)

@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from phonate.atomic import check_writable, replacing
 from phonate.errors import ModelError
-from phonate.model.manifest import FORMAT, Manifest, Model
+from phonate.model.manifest import FORMAT, Model, manifest_of
 from phonate.model.model_file import DAMAGE
-from phonate.schema import build
 from phonate.stages.kernel import Features
 from phonate_trainer.readers.formats.npz import open_npz
 
@@ -52,7 +51,7 @@ class FeatureFile:
                 fields = dict(json.loads(arrays["manifest"].tobytes()))
                 if fields.pop("format", FORMAT) > FORMAT:
                     raise ModelError(f"{path} was written by a newer phonate. Upgrade this one.")
-                manifest, graphs = build(Manifest, fields), [g for g in GRAPHS if g in arrays]
+                manifest, graphs = manifest_of(fields), [g for g in GRAPHS if g in arrays]
                 graph, *more = (arrays[name].tobytes() for name in graphs)
                 if len(more) != 2 * bool(manifest.spotting):
                     raise ValueError("it lacks a graph")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phonate.errors import RecipeError
-from phonate.stages.spotting import Bars, Spotting
+from phonate.stages.spotting import Spotting
 from phonate_trainer.dataset.task import Task
 from phonate_trainer.dataset.timeline import Frames, Labels, Mask, covered
 from phonate_trainer.dataset.trials import REST, UNLISTED, listing
@@ -32,7 +32,7 @@ class FittedSpotter:
     embedding: Embedding
     vote_age: int
 
-    def spotting(self, patience: float, bars: Bars) -> Spotting:
+    def spotting(self, patience: float) -> Spotting:
         ages, stages = self.embedding.ages, self.embedding.stages
         weights = np.array([max(stage.accuracy, 0.1) for stage in stages]) ** ACCURACY_POWER
         means = np.array([stage.means for stage in stages], float).round(DECIMALS).tolist()
@@ -46,7 +46,6 @@ class FittedSpotter:
             stage_temperatures=tuple(round(stage.temperature, DECIMALS) for stage in stages),
             search_stage=int(np.abs(np.subtract(ages, SEARCH_AGE)).argmin()),
             means=tuple(tuple(map(tuple, stage)) for stage in means),
-            bars=bars,
             patience=patience,
         )
 

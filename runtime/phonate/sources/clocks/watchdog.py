@@ -18,14 +18,18 @@ class Watchdog:
         self._arrived = 0
         self._idle_checks = 0
         self._trouble: str | None = None
-        self._since_ns = 0
+        self._since_ns, self._heard_ns = 0, now_ns()
+        source.outage_s = self._outage_s
+
+    def _outage_s(self) -> float:
+        return (self._now_ns() - self._heard_ns) / 1e9 if self._trouble else 0.0
 
     def stalled(self, arrived: int) -> bool:
         """Call every IDLE_S. Counting calls, not seconds, lets the host itself be suspended."""
         if arrived == self._arrived:
             self._idle_checks += 1
             return self._idle_checks >= SILENCE_S / IDLE_S
-        self._arrived, self._idle_checks = arrived, 0
+        self._arrived, self._idle_checks, self._heard_ns = arrived, 0, self._now_ns()
         if self._trouble:
             self._trouble = None
             self._source.health.reconnects += 1

@@ -9,7 +9,6 @@ from phonate.errors import RecipeError
 from phonate.model.manifest import Model
 from phonate.stages.decision import Rule
 from phonate.stages.kernel import Features
-from phonate.stages.spotting import Bars
 from phonate_trainer.dataset.splits import Split
 from phonate_trainer.dataset.study import Study
 from phonate_trainer.dataset.trials import REST
@@ -25,15 +24,14 @@ from phonate_trainer.spotting.spotter import FittedSpotter, fit_spotter
 
 USUAL_RULE = Rule(threshold=0.5, hold_ms=0, by_utterance=True, agreement=0.3)
 USUAL_PATIENCE = 0.5
-OWN_BARS = Bars(vote=1.5, first_trust=0, awaits_vote=True)
-"""Someone's own classifier names the words. The prototypes gain a say as they learn the day."""
+
 
 
 @dataclass(frozen=True)
 class BySpotter(Method):
     spotter: FittedSpotter
     patience: float
-    bars: Bars
+    own_classifier: bool
 
     threshold_on = "the probability that an utterance is a word"
     adapts = True
@@ -49,7 +47,7 @@ class BySpotter(Method):
             timing.task, envelopes, timing.onsets, words, timing.since_onset, seed
         )
         patience = USUAL_PATIENCE if recipe.decision.patience is None else recipe.decision.patience
-        return cls(spotter, patience, Bars() if study.estimator is None else OWN_BARS)
+        return cls(spotter, patience, study.estimator is not None)
 
     @classmethod
     def rules(cls, recipe: Recipe) -> list[Rule]:
@@ -67,7 +65,9 @@ class BySpotter(Method):
         return Scorer(NoRest(cued.classifier), np.append(REST, cued.labels))
 
     def added_to(self, model: Model, examples: Features) -> Model:
-        spotting = self.spotter.spotting(self.patience, self.bars)
+        spotting = self.spotter.spotting(self.patience)
+        if self.own_classifier:
+            spotting = spotting.for_own_classifier()
         model = model.changed(spotting=spotting, warmup_frames=SPOTTER_SETTLING)
         return replace(model, spotter_graphs=spotter_graphs(self.spotter, examples))
 

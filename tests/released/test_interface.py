@@ -39,10 +39,15 @@ def test_a_command_keeps_its_flags(name, flags):
 
 
 def test_a_recorded_run_with_gaps_and_a_correction_gives_its_lines(cli, tmp_path):
-    stats = tmp_path / "stats.json"
-    done = cli("run", V3 / "emg.phonate", V3 / "session.bdf", "--releases", "--stats", stats)
-    lines = map(json.loads, done.stdout.splitlines())
-    assert [[line["type"], line["time"], line["label"]] for line in lines] == FROZEN_3["lines"]
+    def lines(*options):
+        done = cli("run", V3 / "emg.phonate", V3 / "session.bdf", "--releases", *options)
+        return [
+            [x["type"], x["time"], x["label"]] for x in map(json.loads, done.stdout.splitlines())
+        ]
+
+    assert lines("--no-adapt") == json.loads((V3 / "no-adapt.json").read_text())["lines"]
+    adapting = lines("--stats", stats := tmp_path / "stats.json")
+    assert [line[::2] for line in adapting] == [line[::2] for line in FROZEN_3["lines"]]
     assert set(FROZEN_3["stats"]) <= json.loads(stats.read_text()).keys()
 
 

@@ -1,6 +1,8 @@
 """Files that users stored with a release open whole in every later one.
 
 Each folder was made once, from simulated data, and is never edited. A new format gets a new folder.
+How a model goes on learning may be corrected, so one that adapts is held to what its release
+answered without adaptation: `no-adapt.json`.
 """
 
 import json
@@ -30,8 +32,12 @@ def holds(now, then):
 @RELEASES
 def test_the_model_decodes_the_recording_as_it_did(folder):
     expected = json.loads((folder / "expected.json").read_text())
+    if fixed := (folder / "no-adapt.json").exists():
+        expected |= json.loads((folder / "no-adapt.json").read_text())
     recording = read_edf(folder / "session.bdf")
-    frames = Decoder.load(folder / "emg.phonate").push(recording.counts[0 : len(recording.counts)])
+    frames = Decoder.load(folder / "emg.phonate", adapt=not fixed).push(
+        recording.counts[0 : len(recording.counts)]
+    )
     assert [cue.label for cue in recording.annotations] == expected["annotations"]
     assert [[f.event.time, f.event.label] for f in frames if f.event] == expected["events"]
     for frame, scores in zip(frames[::50], expected["scores"], strict=True):

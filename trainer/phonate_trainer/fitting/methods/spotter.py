@@ -26,7 +26,6 @@ USUAL_RULE = Rule(threshold=0.5, hold_ms=0, by_utterance=True, agreement=0.3)
 USUAL_PATIENCE = 0.5
 
 
-
 @dataclass(frozen=True)
 class BySpotter(Method):
     spotter: FittedSpotter

@@ -49,6 +49,7 @@ class BrokerTable:
     username: str | None = None
     tls: bool = False
     ca_file: str | None = None
+    client_id: str | None = None
 
 
 @dataclass(frozen=True)
@@ -137,9 +138,8 @@ class ActionFile:
                 raise ActionError("Give only a name or an address. 'port' and 'tls' are keys too.")
         tls = table.tls or table.ca_file is not None
         ca_file = beside(self._folder, table.ca_file) if table.ca_file else None
-        return Broker(
-            table.host, table.port or (8883 if tls else 1883), table.username, tls, ca_file
-        )
+        port = table.port or (8883 if tls else 1883)
+        return Broker(table.host, port, table.username, tls, ca_file, table.client_id)
 
     def _table_of(self, name: str, written: Any) -> WordTable:
         with self._file.at("words", name):

@@ -5,6 +5,7 @@ network is away, in the library or in TCP, and deliver it whenever that came bac
 """
 
 import os
+import secrets
 import socket
 import ssl
 import struct
@@ -14,16 +15,24 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from phonate.actions.action import LATE_S, PASSWORD_VARIABLE, POLL_S, Action, ActionError, Attempt
 from phonate.extras import require
 
 if TYPE_CHECKING:
     from paho.mqtt.client import Client
+    from paho.mqtt.reasoncodes import ReasonCode
 
 USERNAME_VARIABLE = "PHONATE_MQTT_USERNAME"
 LONGEST_TOPIC_BYTES = 65535
+MQTT_3_1_1, MQTT_5 = 4, 5
+UNSUPPORTED_VERSION, BAD_CLIENT_ID, BAD_LOGIN, NOT_AUTHORIZED = range(0x84, 0x88)
+CURE_OF_REFUSAL = {
+    BAD_CLIENT_ID: "Give a client_id that it accepts, under [mqtt].",
+    BAD_LOGIN: f"Check the username and {PASSWORD_VARIABLE}.",
+    NOT_AUTHORIZED: f"Check the username and {PASSWORD_VARIABLE}, and any rule for client_id.",
+}
 DISCARD_UNSENT = struct.pack("ii", 1, 0)
 
 
@@ -57,16 +66,23 @@ class Broker:
     username: str | None = None
     tls: bool = False
     ca_file: Path | None = None
+    client_id: str | None = None
 
     def __str__(self) -> str:
         return f"the MQTT broker at {self.host}, port {self.port}"
 
-    def client(self) -> "Client":
+    def client(self, version: int = MQTT_5) -> "Client":
         require("mqtt")
         from paho.mqtt.client import Client
-        from paho.mqtt.enums import CallbackAPIVersion
+        from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
-        client = Client(CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
+        # Every broker takes 23 letters and digits, and not all take an empty id.
+        client = Client(
+            CallbackAPIVersion.VERSION2,
+            self.client_id or f"phonate{secrets.token_hex(8)}",
+            protocol=MQTTProtocolVersion(version),
+            reconnect_on_failure=False,
+        )
         password = os.environ.get(PASSWORD_VARIABLE)
         if password and not password.isprintable():
             raise ActionError(f"{PASSWORD_VARIABLE} holds more than plain text. Set it again.")
@@ -85,7 +101,26 @@ class Broker:
 
     @contextmanager
     def connection(self, attempt: Attempt) -> Iterator["Client"]:
-        client, answers = self.client(), list[Any]()
+        """By MQTT 5 if the broker has it, since only that reports a message that it forbids."""
+        for version in MQTT_5, MQTT_3_1_1:
+            with _closing(self.client(version)) as client:
+                answer = self._log_in(client, attempt)
+                unknown = answer is None or answer == UNSUPPORTED_VERSION
+                if version == MQTT_5 and unknown and attempt.left_s > 0:
+                    continue
+                if answer is None:
+                    raise ActionError(
+                        f"{self}, did not answer. Check it, and whether it wants tls."
+                    )
+                if answer.is_failure:
+                    cure = CURE_OF_REFUSAL.get(answer.value, "Its log may say why.")
+                    raise ActionError(f"{self}, refused ({answer}). {cure}")
+                yield client
+                client.disconnect()
+                return
+
+    def _log_in(self, client: "Client", attempt: Attempt) -> "ReasonCode | None":
+        answers: list[ReasonCode] = []
         client.on_connect = lambda _client, _data, _flags, reason, _more: answers.append(reason)
         client.connect_timeout = LATE_S
         try:
@@ -96,19 +131,21 @@ class Broker:
             raise ActionError(
                 f"cannot reach {self} ({cause}). Check that it runs, and the [mqtt] table."
             ) from None
-        try:
-            if not _serve(client, lambda: bool(answers), attempt.left_s):
-                raise ActionError(f"{self}, did not answer. Check it, and whether it wants tls.")
-            if answers[0].is_failure:
-                raise ActionError(
-                    f"{self}, refused ({answers[0]}). Check the username and {PASSWORD_VARIABLE}."
-                )
-            yield client
-            client.disconnect()
-        finally:
-            if isinstance(link := client.socket(), socket.socket):
-                with suppress(OSError), link:
-                    link.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, DISCARD_UNSENT)
+        # Paho raises errors of many kinds for an answer that is not of its version of MQTT.
+        with suppress(Exception):
+            if _serve(client, lambda: bool(answers), attempt.left_s):
+                return answers[0]
+        return None
+
+
+@contextmanager
+def _closing(client: "Client") -> Iterator["Client"]:
+    try:
+        yield client
+    finally:
+        if isinstance(link := client.socket(), socket.socket):
+            with suppress(OSError), link:
+                link.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, DISCARD_UNSENT)
 
 
 class Publish(Action):
@@ -129,10 +166,19 @@ class Publish(Action):
         with self.broker.connection(attempt) as client:
             if attempt.stopped.is_set():
                 return
+            answers: list[ReasonCode] = []
+            client.on_publish = lambda _client, _data, _id, reason, _more: answers.append(reason)
             # Never retained, or a lamp that came back tomorrow would obey it then.
             message = client.publish(self._topic, self._payload, qos=1)
-            if message.rc or not _serve(client, message.is_published, LATE_S):
-                raise ActionError(f"{self.broker}, did not acknowledge the message.")
+            if message.rc or not _serve(client, lambda: bool(answers), LATE_S):
+                raise ActionError(
+                    f"{self.broker}, did not acknowledge the message. Its log may say why."
+                )
+            if answers[0].is_failure:
+                raise ActionError(
+                    f"{self.broker}, refused the message ({answers[0]}). Check that its rules "
+                    f"let this user publish to {self._topic}."
+                )
 
 
 def probe(publish: Publish) -> None:

@@ -1,5 +1,7 @@
 import signal
+import socket
 import subprocess
+import threading
 
 import pytest
 
@@ -54,6 +56,52 @@ def test_a_wrong_password_is_named_but_not_shown(mosquitto, act, monkeypatch, ca
         assert (
             "Not authorized" in said and "PHONATE_MQTT_PASSWORD" in said and "hunter2" not in said
         )
+
+
+def test_a_forbidden_message_is_reported(mosquitto, act, tmp_path):
+    (tmp_path / "rules").write_text("user ann\ntopic read #\ntopic write said/#\n")
+    with mosquitto.up(f"acl_file {tmp_path}/rules\n") as message:
+        actions = act(mosquitto.table + WORDS)
+        actions.hear("yes", "sí")
+        assert message() == "said/sí sí"
+        actions.finish()
+    [warning] = actions.warnings
+    assert "refused the message (Not authorized)" in warning and "to home/lamp/set" in warning
+
+
+@pytest.mark.parametrize(
+    ("rule", "key"),
+    [("allow_zero_length_clientid false", ""), ("clientid_prefixes bed", "client_id = 'bed1'\n")],
+)
+def test_a_broker_that_is_strict_about_client_ids_is_served(mosquitto, act, rule, key):
+    with mosquitto.up(f"{rule}\n", "-i", "bedside") as message:
+        act(mosquitto.table + key + WORDS).hear("yes")
+        assert message() == "home/lamp/set ON"
+
+
+@pytest.mark.parametrize("refusal", [b"\x20\2\0\1", b"\x20\2\0\2", b""])
+def test_a_broker_without_mqtt_5_gets_the_message_once(act, refusal):
+    """The standard gives the first refusal, but brokers also misread the id, or just hang up."""
+    published = []
+
+    def serve():
+        for _ in range(4):  # the check before the run and the message each take two
+            with listener.accept()[0] as link:
+                if link.recv(999)[8] == 5:
+                    link.sendall(refusal)
+                    continue
+                link.sendall(b"\x20\2\0\0")
+                if (packet := link.recv(999))[0] == 0x32:
+                    published.append(packet[4:])
+                    link.sendall(b"\x40\2" + packet[-4:-2])
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        (broker := threading.Thread(target=serve, daemon=True)).start()
+        actions = act(f"[mqtt]\nhost = '127.0.0.1'\nport = {listener.getsockname()[1]}\n{WORDS}")
+        actions.hear("yes")
+        actions.finish()
+        assert (published, actions.warnings) == ([b"home/lamp/set\0\1ON"], [])
+        broker.join()
 
 
 @pytest.mark.parametrize("trusted", [True, False])

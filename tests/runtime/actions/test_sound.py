@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import sys
@@ -57,8 +58,25 @@ def test_piper_speaks_with_a_womans_pitch(sound_card, act):
 def test_a_damaged_voice_is_refused_before_the_run(sound_card, act, tmp_path):
     for name in "v.onnx", "v.onnx.json":
         (tmp_path / name).write_text("<html>")
-    with pytest.raises(PhonateError, match="Fetch it again"):
+    with pytest.raises(PhonateError, match=r"Fetch it again with: .* --force-redownload"):
         act("voice = 'v.onnx'\n[words.yes]\nsay = 'Yes'")
+
+
+@pytest.mark.parametrize(
+    ("phonemes", "cure"),
+    [("japanese", r"pyopenjtalk.*install.*piper-tts\[ja\]"), ("unheard-of", "a newer Piper")],
+)
+def test_a_sound_voice_that_piper_cannot_use_is_not_called_damaged(
+    sound_card, act, tmp_path, phonemes, cure
+):
+    if not PIPER_VOICE.exists():
+        pytest.skip(f"needs {PIPER_VOICE}, which .ci/run fetches")
+    settings = json.loads(Path(f"{PIPER_VOICE}.json").read_bytes()) | {"phoneme_type": phonemes}
+    (tmp_path / "v.onnx.json").write_text(json.dumps(settings))
+    (tmp_path / "v.onnx").symlink_to(PIPER_VOICE)
+    with pytest.raises(PhonateError, match=cure) as refusal:
+        act("voice = 'v.onnx'\n[words.yes]\nsay = 'Yes'")
+    assert "Fetch" not in str(refusal.value)
 
 
 def test_a_new_sound_does_not_wait_for_the_last(sound_card, act, tmp_path, until):

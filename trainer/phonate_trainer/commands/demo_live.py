@@ -24,7 +24,7 @@ from phonate.recordings.recording import Annotation, Recording
 from phonate.signals import FRAMES_PER_SECOND
 from phonate.stages.decision import Event
 from phonate_sim.bench import run_bench
-from phonate_sim.bench_report import as_text
+from phonate_sim.bench.report import as_text
 
 ANSWER_S = (-0.2, 1.0)
 """When an event belongs to a cue, from the cue's onset."""

@@ -50,8 +50,8 @@ class Decoder:
         """Whether it learns from the words that it hears, and from `teach`."""
         self.kernel = Kernel(model.manifest.plan, model.layout, path=kernel)
         self._inputs = self.kernel.features.copy()
-        self._networks = model.networks(self._inputs)
-        self.network = self._networks[0]
+        self.networks = model.networks(self._inputs)
+        self.network = self.networks[0]
         self._finds_baseline = adapt and bool(model.manifest.follow_s)
         self._follow_s = model.manifest.follow_s if self._finds_baseline else None
         self._selftest: SelfTest | None = None
@@ -82,7 +82,7 @@ class Decoder:
         """
         model, selftest = load_model(Path(path))
         decoder = cls(model if patience is None else model.with_patience(patience), kernel, adapt)
-        selftest.check(model, decoder._networks, decoder.kernel_path)
+        selftest.check(model, decoder.networks, decoder.kernel_path)
         decoder._selftest, decoder._stored = selftest, model
         return decoder
 
@@ -204,7 +204,7 @@ class Decoder:
 
     def failure(self) -> ModelError:
         """What to raise when C says that a graph has failed."""
-        return next((n for n in self._networks if n.handle.failure), self.network).failure()
+        return next((n for n in self.networks if n.handle.failure), self.network).failure()
 
     @property
     def _settled(self) -> bool:
@@ -256,7 +256,7 @@ class Decoder:
     def _start(self, layout: Layout, columns: list[int]) -> None:
         manifest, handle, kernel = self.model.manifest, self.handle, self.kernel
         self._layout = layout
-        self._decision = Decision(manifest.rule, manifest.labels, manifest.silent)
+        self.decision = Decision(manifest.rule, manifest.labels, manifest.silent)
         self._drift = DriftWatch(manifest.baseline)
         self._normaliser = Normaliser(handle.normaliser, manifest.baseline, manifest.calibration)
         if self._follow_s:
@@ -265,10 +265,10 @@ class Decoder:
         handle.bridge = self._bridger.handle if self._bridger else ffi.NULL
         handle.kernel, handle.columns = kernel.handle, kernel.columns
         handle.features = ffi.from_buffer("float[]", kernel.features)
-        handle.graph, handle.decision = self.network.handle, self._decision.handle
+        handle.graph, handle.decision = self.network.handle, self.decision.handle
         handle.warmup_frames, handle.released = manifest.warmup_frames, 0
         handle.paused, handle.n_taken = False, handle.n_queued
-        self.spotter: Spotter | None = self.model.spotter(self._networks, self.adapts)
+        self.spotter: Spotter | None = self.model.spotter(self.networks, self.adapts)
         if self.spotter:
             handle.spotter = self.spotter.handle
         self.electrodes = electrodes = Electrodes(self.model, layout, columns, self.spotter)

@@ -6,7 +6,7 @@ import numpy as np
 
 from phonate.errors import ModelError
 from phonate.model.manifest import Model
-from phonate.signals import frame_end
+from phonate.signals import Layout, frame_end
 from phonate.stages.baseline import Vector
 from phonate.stages.kernel import Features, Kernel
 from phonate.stages.network import Network
@@ -59,12 +59,19 @@ class SelfTest:
             )
 
 
+def samples_in_test(layout: Layout) -> int:
+    return frame_end(FRAMES - 1, layout.rate_hz)
+
+
+def middles(layout: Layout) -> list[int]:
+    return [sum(channel.rails) // 2 for channel in layout.channels]
+
+
 def _features(model: Model, pattern: tuple[int, ...], path: str | None) -> Features:
     layout = model.layout
     kernel = Kernel(model.manifest.plan, layout, path=path)
-    middles = np.array([sum(channel.rails) // 2 for channel in layout.channels], np.int32)
-    shape = frame_end(FRAMES - 1, layout.rate_hz), len(middles)
-    return kernel.run(np.resize(np.array(pattern, np.int32), shape) + middles)[0][-1]
+    counts = np.resize(np.array(pattern, np.int32), (samples_in_test(layout), kernel.columns))
+    return kernel.run(counts + np.array(middles(layout), np.int32))[0][-1]
 
 
 def _answers(network: Network, probes: np.ndarray) -> np.ndarray:

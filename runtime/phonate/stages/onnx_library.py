@@ -38,9 +38,12 @@ SLOTS = {
     "CreateCpuMemoryInfo": 69,
     "AllocatorFree": 76,
     "GetAllocatorWithDefaultOptions": 78,
+    "ReleaseEnv": 92,
     "ReleaseStatus": 93,
+    "ReleaseMemoryInfo": 94,
     "ReleaseSession": 95,
     "ReleaseValue": 96,
+    "ReleaseRunOptions": 97,
     "ReleaseTypeInfo": 98,
     "ReleaseSessionOptions": 100,
     "AddSessionConfigEntry": 130,
@@ -76,6 +79,7 @@ class Library:
     def __init__(self, path: Path) -> None:
         """Raises OSError if the file cannot be loaded, or is too old."""
         os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+        self.path = path
         entry = ctypes.CDLL(str(path)).OrtGetApiBase
         entry.restype = POINTER(c_void_p)
         get_api, get_version = entry()[:2]

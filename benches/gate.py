@@ -58,7 +58,7 @@ def person(seed):
 def adapting(model, recipe, recording):
     """Through the runtime's own decoder, which finds the baseline by itself."""
     settings, tolerance_s = recipe.trials, recipe.evaluate.tolerance_s
-    live = evaluate_model("", lambda: Decoder(model), [recording], settings, tolerance_s).streaming
+    live = evaluate_model("", Decoder(model), [recording], settings, tolerance_s).streaming
     heard = live.by_rest_label["heard"].fired
     return heard, live.hit_rate, live.wrong_rate, live.false_per_minute, np.nan
 

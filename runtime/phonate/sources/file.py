@@ -12,6 +12,16 @@ LATE_LABEL = "BAD_late"
 """Marks a backlog in a recorded run, so that a replay stays silent where the run did."""
 
 
+def late_spans(recording: Recording) -> list[range]:
+    """Of samples."""
+    rate_hz = recording.layout.rate_hz
+    return [
+        range(round(note.onset_s * rate_hz), round((note.onset_s + note.duration_s) * rate_hz))
+        for note in recording.annotations
+        if note.label == LATE_LABEL
+    ]
+
+
 class FileSource(Source):
     live = False
 
@@ -23,11 +33,7 @@ class FileSource(Source):
 
     def __iter__(self) -> Iterator[Block | Gap]:
         rate_hz = self.layout.rate_hz
-        late = [
-            range(round(note.onset_s * rate_hz), round((note.onset_s + note.duration_s) * rate_hz))
-            for note in self.recording.annotations
-            if note.label == LATE_LABEL
-        ]
+        late = late_spans(self.recording)
         start = 0
         for item in self.recording.blocks(max(1, int(rate_hz))):
             if isinstance(item, Gap):

@@ -25,7 +25,7 @@ from phonate_trainer.dataset.splits import make_splits, whole
 from phonate_trainer.dataset.study import Study
 from phonate_trainer.evaluation.correlation import mean_correlation
 from phonate_trainer.evaluation.rule_choice import candidate_rules
-from phonate_trainer.evaluation.stateful import step_through
+from phonate_trainer.evaluation.streaming import stream
 from phonate_trainer.fitting.export import to_model
 from phonate_trainer.fitting.graphs import to_onnx
 from phonate_trainer.fitting.training import fit
@@ -209,7 +209,9 @@ def test_in_any_recipe_evaluation_scores_what_the_decoder_does(recipe, scenario)
     for block in recording.blocks(rate, 12 * rate):
         frames += decoder.skip(block.samples) if isinstance(block, Gap) else decoder.push(block)
 
-    scores, valid, _ = step_through(study.task, trained, np.arange(len(frames)), None)
+    held = np.arange(study.task.timeline.frames) < len(frames)
+    decoded = stream(study.recipe, study.task, trained, held).decoded
+    scores, valid = decoded.scores, decoded.valid
     assert valid.tolist() == [frame.valid for frame in frames]
     assert valid.any()
     live = np.array([list(frame.scores.values()) for frame in frames], np.float32)

@@ -1,3 +1,4 @@
+import threading
 from dataclasses import replace
 from functools import partial
 
@@ -19,8 +20,8 @@ from phonate_trainer.evaluation.diagnostics import confounds
 from phonate_trainer.evaluation.evaluate import Protocol, evaluate
 from phonate_trainer.evaluation.outcome import score_events
 from phonate_trainer.evaluation.rule_choice import candidate_rules, choose_rule, out_of_fold
-from phonate_trainer.evaluation.streaming import find_events, judge, stream
-from phonate_trainer.evaluation.workers import workers
+from phonate_trainer.evaluation.streaming import judge, stream
+from phonate_trainer.evaluation.workers import run_all, workers
 from phonate_trainer.fitting.export import to_model
 from phonate_trainer.fitting.spatial import common_spatial_patterns, evoked_filters
 from phonate_trainer.fitting.training import fit, gather
@@ -88,8 +89,9 @@ def test_streaming_raises_the_events_that_the_runtime_does(emg, study, spotted):
     for item in test.blocks(1000):
         frames += decoder.skip(item.samples) if isinstance(item, Gap) else decoder.push(item)
     held = stream(both.recipe, both.task, trained, split.held_frames(both.task.timeline))
-    events = find_events(both.task, [held], [rule]) - [both.task.timeline.starts[1], 0]
-    assert held.valid.tolist() == [frame.valid for frame in frames]
+    fired = held.fired(both.task, rule)
+    events = np.column_stack([np.flatnonzero(fired >= 0), fired[fired >= 0]])
+    assert held.decoded.valid.tolist() == [frame.valid for frame in frames]
     assert len(events) > 15
     assert events.tolist() == [
         [frame.index, decoder.labels.index(frame.event.label)] for frame in frames if frame.event
@@ -117,6 +119,17 @@ def test_events_are_scored_as_defined(emg, study):
     assert outcome.by_rest_label["rest"].fired == 0
     assert outcome.by_rest_label["heard"].fired == 1 / 4
     assert outcome.by_rest_label["heard"].false_per_minute == pytest.approx(6000 / (4 * 130))
+
+
+def test_an_aligned_recipe_is_held_to_the_annotations_window(emg, study):
+    """From 0.1 s before the onset to 0.5 s after the end, and for at least 1.5 s."""
+    cues = [Annotation(5 + 5 * n, 2 if n % 2 else 0.6, "yes") for n in range(8)]
+    task = study("emg", replace(emg(), annotations=cues)).task
+    everywhere = task.timeline.everything()
+    for times_s, hits in ([4.9, 12.5, 16.5, 19.9], 4), ([4.89, 12.51, 16.51, 19.89], 0):
+        frames = np.rint(np.multiply(times_s, 100)).astype(int) - 1
+        outcome = score_events(task, frames, np.ones(4, int), everywhere, everywhere, 0.5)
+        assert (outcome.missed_words, outcome.false_activations) == (8 - hits, 4 - hits)
 
 
 def test_a_false_activation_limit_is_met_or_called_unsupported(session, study):
@@ -207,16 +220,20 @@ def test_processes_and_a_dask_cluster_give_the_same_figures(emg, study):
     from distributed import LocalCluster
 
     rule = {"decision__threshold": 0.5, "decision__hold_ms": 90, "decision__agreement": 0}
+    rule |= {"trials__epoch": [0, 1]}
     one = study("emg", emg(trials=6), model__kind="logistic", evaluate__folds=2, **rule)
     expected = evaluate(one, Protocol(permutations=4)).to_json()
     assert expected["permutations"]["p_value"] == 1 / 5
     with workers(2, None):
         assert evaluate(one, Protocol(permutations=4)).to_json() == expected
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as cluster:
-        with workers(1, cluster.scheduler_address):
-            assert evaluate(one, Protocol(permutations=4)).to_json() == expected
-        assert cluster.scheduler.transition_counter > 0
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as cluster,
+        workers(1, cluster.scheduler_address),
+    ):
+        assert evaluate(one, Protocol(permutations=4)).to_json() == expected
+        threads = run_all(lambda: threading.current_thread().name, [(), ()], "Asking")
+    assert all(name.startswith("Dask") for name in threads)
 
 
 def test_spatial_filters_find_a_planted_source_under_a_louder_one():

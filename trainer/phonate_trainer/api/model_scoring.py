@@ -2,8 +2,6 @@
 
 import json
 from collections import Counter
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,16 +26,14 @@ def score_model(request: Request) -> ModelEvaluation:
     unfit += ["--variant"] * (request.variant is not None)
     refuse(unfit + ["estimator="] * (request.estimator is not None))
 
-    new_decoder: Callable[[], Decoder] = partial(Decoder.load, request.name)
-    if request.trained:
-        new_decoder = request.trained.decoder
-    model = new_decoder().model
+    decoder = request.trained.decoder() if request.trained else Decoder.load(request.name)
+    model = decoder.model
     trials, evaluation = _settings(model, request.changes)
     recordings = read_recordings(request.sources, request.reading)
     if "trials.rest" in request.changes:
         resolve(trials.rest, label_counts(recordings) + Counter(model.manifest.labels), strict=True)
     name = Path(request.name).name
-    return evaluate_model(name, new_decoder, recordings, trials, evaluation.tolerance_s)
+    return evaluate_model(name, decoder, recordings, trials, evaluation.tolerance_s)
 
 
 def refuse(options: list[str]) -> None:

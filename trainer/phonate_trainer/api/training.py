@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from onnx import ModelProto
 from threadpoolctl import threadpool_limits
 
 from phonate.console import note, progress, warn
-from phonate_trainer.api.packing import frame_us, packed, some_frames, time_warnings
+from phonate.stages.decision import Rule
+from phonate_trainer.api.packing import frame_us, some_frames, time_warnings
 from phonate_trainer.api.results import TrainedModel
 from phonate_trainer.dataset.channels import ChannelChoice
 from phonate_trainer.dataset.splits import whole
@@ -27,15 +27,12 @@ from phonate_trainer.recipes.recipe import Recipe
 def train_model(study: Study) -> TrainedModel:
     recipe, task = study.recipe, study.task
     trained = fit_whole(study)
-    guest = estimator_graph(study, trained)  # before the folds, in case it is refused
+    model = to_model(recipe, task, trained, Rule())  # before the folds, in case it is refused
     choice = choose_rule(recipe, task, out_of_fold(study, whole(task), show=True))
+    model = model.changed(rule=choice.rule)
     found = [*unlearnt(study, trained), *rule_warnings(study, choice)]
-    if guest:
-        frames = some_frames(trained.learnt)
-        model = packed(to_model(recipe, task, trained.template(), choice.rule), guest, frames)
-        found += time_warnings(frame_us(model, frames))
-    else:
-        model = to_model(recipe, task, trained, choice.rule)
+    if trained.own:
+        found += time_warnings(frame_us(model, some_frames(trained.learnt)))
     note_rule(recipe, choice, "on unseen signal")
     for message in found:
         warn(message)
@@ -54,14 +51,6 @@ def fit_whole(study: Study) -> Trained:
     if trained.material.noisy_trials:
         note(f"{trained.material.noisy_trials} noisy trial(s) are left out.")
     return trained
-
-
-def estimator_graph(study: Study, trained: Trained) -> ModelProto | None:
-    if not (trained.own and trained.own.fitted):
-        return None
-    return trained.own.fitted.to_onnx(
-        [study.task.vocabulary.labels[i] for i in trained.cued.labels]
-    )
 
 
 def note_channels(choice: ChannelChoice) -> None:

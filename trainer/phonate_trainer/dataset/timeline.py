@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +56,12 @@ class Timeline:
         recording = self.recording_at(frames)[:, None]
         bounds = self.starts[recording], self.starts[recording + 1] - 1
         return np.clip(frames[:, None] + offsets, *bounds)
+
+    def runs(self, frames: Frames) -> list[slice]:
+        """Of these frames, which are in order: the rows of each unbroken run in one recording."""
+        jumps = np.flatnonzero(np.diff(frames) > 1) + 1
+        edges = np.union1d(jumps, np.searchsorted(frames, self.starts)).tolist()
+        return [slice(*ends) for ends in pairwise(edges)]
 
     def everything(self) -> Mask:
         return np.ones(self.frames, bool)

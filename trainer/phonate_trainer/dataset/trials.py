@@ -51,6 +51,8 @@ class Spans:
     """The last frame of the epoch or of the annotation, whichever is later."""
     block: NDArray[np.int64]
     """Spans of one block are not independent of each other."""
+    duration: Frames
+    """Of the annotation."""
 
     def __len__(self) -> int:
         return len(self.label)
@@ -176,11 +178,11 @@ def _spans(
             last = first if locate else last
             if span.start <= first <= last < span.stop:
                 label = places.get(cue.label, UNLISTED)
-                rows.append((label, onset, first, last, max(end, last), len(rows)))
+                rows.append((label, onset, first, last, max(end, last), len(rows), end + 1 - onset))
     if outside := sum(map(len, named)) - len(rows):
         why = "have no duration" if settings.per_frame else "run past an end of their recording"
         notes.append(f"{outside} annotation(s) {why}: left out.")
-    spans = Spans(*np.array(rows, np.int64).reshape(-1, 6).T)
+    spans = Spans(*np.array(rows, np.int64).reshape(-1, 7).T)
     if locate and rows:
         offsets = np.array([0, settings.epoch_frames - 1]) - LEAD_IN
         first, last = timeline.near(locate(spans.onset), offsets).T
@@ -220,7 +222,7 @@ def _frames(timeline: Timeline, cues: Spans, length: int, every: int) -> Spans:
     spans = map(timeline.span, range(len(timeline.recordings)))
     last = np.concatenate([np.arange(span.start + length - 1, span.stop, every) for span in spans])
     block = np.cumsum(np.diff(labels[last], prepend=REST) != 0)
-    return Spans(labels[last], last, last - length + 1, last, last, block)
+    return Spans(labels[last], last, last - length + 1, last, last, block, np.zeros_like(last))
 
 
 def shuffled(trials: Spans, per_frame: bool, random: np.random.Generator) -> Spans:

@@ -14,7 +14,7 @@ from phonate_trainer.cnn.speech_targets import timeline_targets
 from phonate_trainer.dataset.feature_store import MOST_TABLE_VALUES
 from phonate_trainer.dataset.task import Task
 from phonate_trainer.dataset.timeline import Frames, Mask, Timeline
-from phonate_trainer.evaluation.streaming import Stream
+from phonate_trainer.evaluation.replay import Decoded
 from phonate_trainer.features.front_end import FrontEnd
 from phonate_trainer.recipes.recipe import CnnSettings
 
@@ -52,7 +52,7 @@ class Correlations:
 
 
 def decoded_speech(
-    timeline: Timeline, settings: CnnSettings, front: FrontEnd, allowed: Mask, held: Stream
+    timeline: Timeline, settings: CnnSettings, front: FrontEnd, allowed: Mask, held: Decoded
 ) -> DecodedSpeech:
     """Set a fold's stream beside the truth, and beside ridge regression on the recipe's bands."""
     assert held.speech is not None

@@ -16,7 +16,6 @@ from phonate_trainer.dataset.trials import REST
 from phonate_trainer.dataset.windows import Role
 from phonate_trainer.evaluation.correlation import DecodedSpeech, decoded_speech
 from phonate_trainer.evaluation.rule_choice import rule_for
-from phonate_trainer.evaluation.stateful import step_through
 from phonate_trainer.evaluation.streaming import Stream, stream
 from phonate_trainer.fitting.trained import Trained
 from phonate_trainer.fitting.training import fit
@@ -40,7 +39,7 @@ def run_fold(study: Study, split: Split, streamed: bool, rest: RestSource = None
     material, calibration = trained.material, None
     if rest:
         calibration = _calibration(task, split, trained, rest)
-    predicted = _predict(task, split, trained, calibration)
+    predicted = _predict(study, split, trained, calibration)
     if not streamed:
         return FoldResult(predicted, material.noisy_trials)
     held = stream(study.recipe, task, trained, split.held_frames(task.timeline), calibration)
@@ -48,16 +47,21 @@ def run_fold(study: Study, split: Split, streamed: bool, rest: RestSource = None
     if study.recipe.decodes_speech:
         bands = study.store.front_end(material.channels)
         allowed = split.allowed(task.timeline, trained.front.reach_frames)
-        speech = decoded_speech(task.timeline, study.recipe.cnn, bands, allowed, held)
+        speech = decoded_speech(task.timeline, study.recipe.cnn, bands, allowed, held.decoded)
     return FoldResult(predicted, material.noisy_trials, (held, rule_for(study, split)), speech)
 
 
-def _predict(task: Task, split: Split, trained: Trained, calibration: Calibration | None) -> Labels:
-    windows = trained.material.windows
+def _predict(
+    study: Study, split: Split, trained: Trained, calibration: Calibration | None
+) -> Labels:
+    task, windows = study.task, trained.material.windows
     rows = (windows.role == Role.SCORED) & split.tested[windows.trial]
     totals = np.zeros((len(task.trials), len(task.vocabulary.labels)))
     if trained.method.remembers:
-        scores: Scores = step_through(task, trained, windows.frame[rows], calibration)[0]
+        frames = windows.frame[rows]
+        heard = split.held_frames(task.timeline) | task.timeline.mask(frames, frames)
+        decoded = stream(study.recipe, task, trained, heard, calibration).decoded
+        scores: Scores = decoded.scores[np.searchsorted(decoded.frames, frames)]
     else:
         features = trained.material.features[rows]
         features = calibration.apply(features) if calibration else features

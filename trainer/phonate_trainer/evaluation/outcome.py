@@ -6,8 +6,11 @@ from typing import Self
 
 import numpy as np
 
+from phonate.recordings.recording import Annotation
+from phonate.scoring import Pairing, Window
 from phonate.signals import FRAMES_PER_SECOND
-from phonate.stages.decision import frames_of
+from phonate.stages.decision import Event, frames_of
+from phonate_trainer.dataset.alignment import LEAD_IN
 from phonate_trainer.dataset.task import Task
 from phonate_trainer.dataset.timeline import Frames, Labels, Mask
 from phonate_trainer.dataset.trials import UNLISTED
@@ -40,7 +43,7 @@ class WordOutcome:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A word's window runs from the start of its epoch to the end, plus the tolerance."""
+    """`CueWindows` says when each word's window is."""
 
     words: int
     errors: float | None
@@ -73,37 +76,60 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Pairing:
-    """Which event answers which cue."""
+class CueWindows:
+    """For each cue, the first and the last frame whose event would answer it.
 
+    A recipe that pins its epochs to the cues has said when to listen. Any other is held to the
+    annotation, so that its own idea of an onset cannot flatter it.
+    """
+
+    task: Task
+    opens: Frames
     closes: Frames
-    """The last frame of each cue's window."""
-    wordless: Mask
-    """The frames in the window of no word, whether it was left out or not."""
-    answers: dict[int, tuple[int, int]]
-    """Cue -> the frame and label of its event."""
-    repeats: list[int]
-    """The labels of further events in a word's window."""
 
     @classmethod
-    def of(cls, task: Task, frames: Frames, labels: Labels, tolerance_s: float) -> Self:
-        timeline, cues = task.timeline, task.cues
-        stops = timeline.starts[timeline.recording_at(cues.last) + 1]
-        closes = np.minimum(cues.end + frames_of(1000 * tolerance_s), stops - 1)
-        left_out = cues.label == UNLISTED
-        said = task.vocabulary.is_word(cues.label) | left_out
+    def of(cls, task: Task, tolerance_s: float) -> Self:
+        cues, shortest_s = task.cues, (task.settings.epoch_frames - LEAD_IN) / FRAMES_PER_SECOND
+        opens, closes = cues.first, cues.end + frames_of(1000 * tolerance_s)
+        if task.settings.align:
+            # A bare marker says when the word was asked for, and nothing of when it was said.
+            onsets = np.where(cues.duration > 0, cues.onset, cues.first + LEAD_IN)
+            spans = np.column_stack([onsets, cues.duration]) / FRAMES_PER_SECOND
+            windows = [Window.of(Annotation(a, b, ""), tolerance_s, shortest_s) for a, b in spans]
+            ends_s = np.reshape([(each.opens_s, each.closes_s) for each in windows], (-1, 2))
+            opens, closes = np.rint(ends_s * FRAMES_PER_SECOND).astype(int).T - 1
+        ends = task.timeline.near(cues.last, np.column_stack([opens, closes]) - cues.last[:, None])
+        return cls(task, *ends.T)
 
-        # Where windows overlap, an event answers the earliest unanswered word, preferring its own.
-        answers: dict[int, tuple[int, int]] = {}
-        repeats = []
-        for frame, label in zip(frames.tolist(), labels.tolist(), strict=True):
-            around = np.flatnonzero(said & (cues.first <= frame) & (frame <= closes)).tolist()
-            if unanswered := [cue for cue in around if cue not in answers]:
-                own = [cue for cue in unanswered if cues.label[cue] == label]
-                answers[(own or unanswered)[0]] = frame, label
-            elif around and not left_out[around].any():
-                repeats.append(label)
-        return cls(closes, ~timeline.mask(cues.first[said], closes[said]), answers, repeats)
+    @property
+    def said(self) -> Mask:
+        """By cue: whether it is a word, left out or not."""
+        labels = self.task.cues.label
+        return self.task.vocabulary.is_word(labels) | (labels == UNLISTED)
+
+    def wordless(self) -> Mask:
+        return ~self.task.timeline.mask(self.opens[self.said], self.closes[self.said])
+
+    def pair(self, frames: Frames, labels: Labels) -> tuple[dict[int, tuple[int, int]], list[int]]:
+        """The frame and label of each cue's answer, by cue; and the labels of the repeats."""
+        names, said = self.task.vocabulary.labels, np.flatnonzero(self.said).tolist()
+        windows = [
+            Window(_seconds(self.opens[cue]), _seconds(self.closes[cue]), word)
+            for cue, label in zip(said, self.task.cues.label[said], strict=True)
+            for word in [None if label == UNLISTED else names[label]]
+        ]
+        found = {
+            Event(_seconds(frame), names[label], 1): (frame, label)
+            for frame, label in zip(frames.tolist(), labels.tolist(), strict=True)
+        }
+        pairing = Pairing.of(windows, list(found))
+        answers = zip(said, pairing.answers, strict=True)
+        repeats = [found[event][1] for event in pairing.repeats]
+        return {cue: found[event] for cue, event in answers if event}, repeats
+
+
+def _seconds(frame: int) -> float:
+    return (frame + 1) / FRAMES_PER_SECOND
 
 
 def score_events(
@@ -111,27 +137,28 @@ def score_events(
 ) -> Outcome:
     timeline, vocabulary = task.timeline, task.vocabulary
     cues, recorded = task.cues, ~timeline.padded()
-    pairing = Pairing.of(task, frames, labels, tolerance_s)
-    closes, spoken, repeats = pairing.closes, ~pairing.wordless, len(pairing.repeats)
+    windows = CueWindows.of(task, tolerance_s)
+    spoken, (answered, repeated) = ~windows.wordless(), windows.pair(frames, labels)
     scored = vocabulary.is_word(cues.label) & held[cues.last]
     left_out = (cues.label == UNLISTED) & held[cues.last]
-    answers = {cue: answer for cue, answer in pairing.answers.items() if scored[cue]}
+    answers = {cue: answer for cue, answer in answered.items() if scored[cue]}
     delays = [
         f + 1 - cues.onset[cue] for cue, (f, label) in answers.items() if label == cues.label[cue]
     ]
     is_false = (~spoken & recorded)[frames]
     words, false, live = int(scored.sum()), frames[is_false], live & recorded
     pairs = Counter((int(cues.label[cue]), label) for cue, (_, label) in answers.items())
-    extras = Counter(pairing.repeats + labels[is_false].tolist())
+    extras = Counter(repeated + labels[is_false].tolist())
 
     by_label = {}
     for label, name in enumerate(vocabulary.silent):
         if (own_cues := (cues.label == label) & held[cues.last]).any():
-            first, last = cues.first[own_cues], closes[own_cues]
+            first, last = windows.opens[own_cues], windows.closes[own_cues]
             during = timeline.mask(first, last) & ~spoken & live
             fired = np.searchsorted(false, last, "right") > np.searchsorted(false, first)
             rate = _ratio(during[false].sum(), during.sum() / FRAMES_A_MINUTE)
             by_label[name] = SilentLabel(len(first), float(fired.mean()), rate)
+    repeats = len(repeated)
     rest_minutes = float((live & ~spoken).sum() / FRAMES_A_MINUTE)
     return Outcome(
         words=words,
@@ -150,7 +177,7 @@ def score_events(
         by_rest_label=by_label,
         by_word=_by_word(vocabulary.labels, Counter(cues.label[scored].tolist()), pairs, extras),
         left_out_cues=int(left_out.sum()),
-        left_out_fired=int(left_out[list(pairing.answers)].sum()),
+        left_out_fired=int(left_out[list(answered)].sum()),
         deaf_share=_ratio((held & recorded & ~live).sum(), (held & recorded).sum()) or 0.0,
     )
 

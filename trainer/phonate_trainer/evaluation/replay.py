@@ -1,65 +1,59 @@
-"""Plays held-out signal to the runtime's own decoder, since a spotter is more than a rule."""
+"""Plays stretches of the timeline to the runtime's own decoder, and gathers its frames."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
-from phonate._native import ffi, lib
+import numpy as np
 
-from phonate.decoder import Decoder, Frame
-from phonate.model.manifest import Model
-from phonate.recordings.recording import Gap, Recording
+from phonate.decoder import Decoder
+from phonate.replay import replay
 from phonate.signals import FRAMES_PER_SECOND, frame_end
-from phonate.stages.decision import Rule
-from phonate_trainer.dataset.timeline import Frames, Timeline
-from phonate_trainer.models.base import Classifier
+from phonate.stages.kernel import Features
+from phonate_trainer.dataset.task import Task
+from phonate_trainer.dataset.timeline import Frames, Labels, Mask
+from phonate_trainer.models.base import Scores
 
 RUN_UP = 2 * FRAMES_PER_SECOND
-"""Frames before a held-out stretch that fill the filters and windows, and raise no event."""
+"""Frames before a stretch that fill the filters and windows, unless the model needs more."""
+NO_EVENT = -1
 
 
 @dataclass(frozen=True)
-class Replay:
-    model: Model
-    stand_in: Classifier | None = None
-    """Someone's estimator, to be asked in place of the model's graph."""
+class Decoded:
+    """A row for each frame that was asked for, with labels as places in the vocabulary."""
 
-    def events(
-        self, timeline: Timeline, runs: list[Frames], rule: Rule
-    ) -> Iterator[tuple[int, str]]:
-        """Each run is consecutive frames of one recording, and starts from the model as trained."""
-        model = self.model.changed(rule=rule)
-        decoder = _Asking(model, self.stand_in) if self.stand_in else Decoder(model)
-        for run in runs:
-            index = int(timeline.recording_at(run[:1])[0])
-            recording, zero = timeline.recordings[index], int(timeline.starts[index])
-            edges = max(run[0] - RUN_UP, zero), run[0], run[-1] + 1
-            start, held, stop = (
-                frame_end(int(at) - zero - 1, recording.layout.rate_hz) for at in edges
-            )
-            decoder.attach(recording.layout)
-            lib.phn_decoder_skip(decoder.handle, start)
-            for span, fresh in (range(start, held), False), (range(held, stop), True):
-                for frame in _decode(decoder, recording, span, fresh):
-                    if frame.event:
-                        yield zero + frame.index, frame.event.label
+    frames: Frames
+    scores: Scores
+    valid: Mask
+    fired: Labels
+    """Or NO_EVENT."""
+    speech: Features | None
+    warnings: list[str]
 
 
-def _decode(decoder: Decoder, recording: Recording, span: range, fresh: bool) -> Iterator[Frame]:
-    for item in recording.blocks(round(10 * decoder.rate), span.stop, span.start):
-        yield from (
-            decoder.skip(item.samples) if isinstance(item, Gap) else decoder.push(item, fresh)
-        )
-
-
-class _Asking(Decoder):
-    """Has C call the classifier in place of the model's graph."""
-
-    def __init__(self, model: Model, classifier: Classifier) -> None:
-        super().__init__(model)
-        self._classifier, self._self = classifier, ffi.new_handle(self)
-        self.network.handle.run, self.network.handle.session = lib.phn_run_in_python, self._self
-
-    def run(self) -> Any:
-        self.network.scores[:] = self._classifier.scores(self._inputs[None])[0]
-        return ffi.NULL
+def decode(task: Task, decoder: Decoder, wanted: Mask) -> Decoded:
+    """Each unbroken stretch starts from the model as it is, and gains nothing from another."""
+    timeline, names, frames = task.timeline, task.vocabulary.labels, np.flatnonzero(wanted)
+    own_scores = np.zeros((len(frames), len(decoder.labels)), np.float32)
+    valid, fired = np.zeros(len(frames), bool), np.full(len(frames), NO_EVENT)
+    width = decoder.network.handle.n_speech
+    speech, warnings = np.zeros((len(frames), width), np.float32), list[str]()
+    run_up = max(RUN_UP, decoder.model.manifest.warmup_frames + 1)
+    for rows in timeline.runs(frames):
+        index = int(timeline.recording_at(frames[rows])[0])
+        recording, first = timeline.recordings[index], frames[rows.start] - timeline.starts[index]
+        edges = max(first - run_up, 0), first, first + rows.stop - rows.start
+        early, start, stop = (frame_end(int(at) - 1, recording.layout.rate_hz) for at in edges)
+        offset = int(rows.start - first)
+        for frame in replay(decoder, recording, range(start, stop), start - early):
+            if not rows.start <= (row := frame.index + offset) < rows.stop:
+                continue
+            own_scores[row], valid[row] = tuple(frame.scores.values()), frame.valid
+            if frame.event:
+                fired[row] = names.index(frame.event.label)
+            if frame.speech:
+                speech[row] = frame.speech
+            if not (frame.index + 1) % FRAMES_PER_SECOND:
+                warnings += filter(None, [*decoder.electrodes.warnings(), decoder.drift_warning()])
+    scores = np.zeros((len(frames), len(names)), np.float32)
+    scores[:, [names.index(label) for label in decoder.labels]] = own_scores
+    return Decoded(frames, scores, valid, fired, speech if width else None, warnings)

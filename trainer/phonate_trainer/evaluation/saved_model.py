@@ -1,6 +1,6 @@
 """Scores a saved model as it stands, by playing recordings to the runtime's own decoder."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from phonate.console import progress
-from phonate.decoder import Decoder, Frame
+from phonate.decoder import Decoder
 from phonate.model.manifest import Model
-from phonate.recordings.recording import Gap, Recording
+from phonate.recordings.recording import Recording
 from phonate.signals import FRAMES_PER_SECOND
-from phonate.sources.file import FileSource
 from phonate_trainer.dataset.alignment import own_onsets
 from phonate_trainer.dataset.task import Task
-from phonate_trainer.dataset.timeline import Frames, Labels, Mask, Timeline
+from phonate_trainer.dataset.timeline import Labels, Mask, Timeline
 from phonate_trainer.dataset.trials import REST, UNLISTED, cues_of_model, find_trials
 from phonate_trainer.evaluation import diagnostics
 from phonate_trainer.evaluation.accuracy import Accuracy, accuracy, balanced
-from phonate_trainer.evaluation.outcome import Outcome, Pairing, score_events
+from phonate_trainer.evaluation.outcome import CueWindows, Outcome, score_events
+from phonate_trainer.evaluation.replay import NO_EVENT, decode
 from phonate_trainer.models.base import Scores
 from phonate_trainer.recipes.recipe import TrialSettings
 
@@ -65,25 +65,15 @@ class ModelEvaluation:
         }
 
 
-@dataclass(frozen=True)
-class Decoded:
-    """By frame of the timeline, with labels as places in the vocabulary."""
-
-    scores: Scores
-    valid: Mask
-    event_frames: Frames
-    event_labels: Labels
-
-
 def evaluate_model(
     name: str,
-    new_decoder: Callable[[], Decoder],
+    decoder: Decoder,
     recordings: Sequence[Recording],
     settings: TrialSettings,
     tolerance_s: float,
 ) -> ModelEvaluation:
-    """Each recording gets a new decoder, so none gains by what was learnt from another."""
-    model, notes = new_decoder().model, list[str]()
+    """The decoder starts each recording afresh, so none gains by what was learnt from another."""
+    model, notes = decoder.model, list[str]()
     task = _task(model, Timeline(recordings), settings, notes)
     trained_on = model.manifest.provenance.get("recordings", ())
     if seen := [recording.name for recording in recordings if recording.name in trained_on]:
@@ -91,14 +81,15 @@ def evaluate_model(
             f"The model was trained on a recording named {', '.join(seen)}. If this is the same "
             "one, the figures flatter it. Score a recording that it has never seen."
         )
-    decoded = _decode(task, new_decoder, notes)
-    events = decoded.event_frames, decoded.event_labels
-    outcome = score_events(task, *events, task.timeline.everything(), decoded.valid, tolerance_s)
+    scores, valid, fired = _decode(task, decoder, notes)
+    frames = np.flatnonzero(fired != NO_EVENT)
+    everything = task.timeline.everything()
+    outcome = score_events(task, frames, fired[frames], everything, valid, tolerance_s)
     notes += [diagnostics.CUT_TRIALS] * task.all_cut
     if not len(task.trials):
         return ModelEvaluation(name, model, task, None, [], outcome, notes)
 
-    truth, predicted = task.trials.label, _predictions(task, decoded, tolerance_s)
+    truth, predicted = task.trials.label, _predictions(task, scores, valid, fired, tolerance_s)
     cue_locked = accuracy(task, "class", np.ones(len(truth), bool), predicted)
     # The model chooses among all its words, whichever of them the recordings hold.
     words = len(task.vocabulary.labels) - task.vocabulary.silent_count
@@ -126,50 +117,37 @@ def _task(model: Model, timeline: Timeline, settings: TrialSettings, notes: list
     return Task(timeline, vocabulary, cues, trials, settings, window_frames, every)
 
 
-def _decode(task: Task, new_decoder: Callable[[], Decoder], notes: list[str]) -> Decoded:
-    timeline, labels = task.timeline, task.vocabulary.labels
-    scores = np.zeros((timeline.frames, len(labels)), np.float32)
-    valid, events = np.zeros(timeline.frames, bool), []
+def _decode(task: Task, decoder: Decoder, notes: list[str]) -> tuple[Scores, Mask, Labels]:
+    """By frame of the timeline."""
+    timeline, parts = task.timeline, []
+    owners = timeline.recording_at(np.arange(timeline.frames))
     for index in progress(range(len(timeline.recordings)), "Decoding"):
-        recording, decoder, told = timeline.recordings[index], new_decoder(), list[str]()
-        for frame in _frames(decoder, recording, told):
-            at = timeline.starts[index] + frame.index
-            scores[at], valid[at] = [frame.scores.get(label, 0) for label in labels], frame.valid
-            if frame.event:
-                events.append((at, labels.index(frame.event.label)))
-        notes += [f"In {recording.name}: {text}" for text in dict.fromkeys(told)][:MOST_WARNINGS]
-    return Decoded(scores, valid, *np.array(events, np.int64).reshape(-1, 2).T)
+        decoded, name = decode(task, decoder, owners == index), timeline.recordings[index].name
+        notes += [f"In {name}: {text}" for text in dict.fromkeys(decoded.warnings)][:MOST_WARNINGS]
+        parts.append((decoded.scores, decoded.valid, decoded.fired))
+    scores, valid, fired = map(np.concatenate, zip(*parts, strict=True))
+    return scores, valid, fired
 
 
-def _frames(decoder: Decoder, recording: Recording, warnings: list[str]) -> Iterator[Frame]:
-    """As `phonate run` would decode the file."""
-    decoder.attach(recording.layout)
-    for item in FileSource(recording):
-        if isinstance(item, Gap):
-            yield from decoder.skip(item.samples)
-            continue
-        for frame in decoder.push(item.counts, item.fresh):
-            yield frame
-            if not (frame.index + 1) % FRAMES_PER_SECOND:
-                warnings += filter(None, [*decoder.electrodes.warnings(), decoder.drift_warning()])
-
-
-def _predictions(task: Task, decoded: Decoded, tolerance_s: float) -> Labels:
+def _predictions(
+    task: Task, scores: Scores, valid: Mask, fired: Labels, tolerance_s: float
+) -> Labels:
     """A trial's event; with none, the best label at the moment that was least like rest."""
-    cues, last = task.cues, task.trials.last
+    cues, last, frames = task.cues, task.trials.last, np.flatnonzero(fired != NO_EVENT)
     if task.settings.per_frame:
-        return np.where(decoded.valid[last], decoded.scores[last].argmax(axis=1), REST)
-    pairing = Pairing.of(task, decoded.event_frames, decoded.event_labels, tolerance_s)
+        return np.where(valid[last], scores[last].argmax(axis=1), REST)
+    windows = CueWindows.of(task, tolerance_s)
+    answers, wordless = windows.pair(frames, fired[frames])[0], windows.wordless()
     predicted = np.full(len(cues), REST)
     for cue in np.flatnonzero(cues.label != UNLISTED).tolist():
-        window = np.arange(cues.first[cue], pairing.closes[cue] + 1)
-        answers = [pairing.answers[cue][1]] if cue in pairing.answers else []
+        window = np.arange(windows.opens[cue], windows.closes[cue] + 1)
+        given = [answers[cue][1]] if cue in answers else []
         if not task.vocabulary.is_word(cues.label[cue]):
-            window = window[pairing.wordless[window]]
-            answers = decoded.event_labels[np.isin(decoded.event_frames, window)].tolist()
-        scores = decoded.scores[window[decoded.valid[window]]]
-        if answers:
-            predicted[cue] = answers[0]
-        elif len(scores):
-            predicted[cue] = scores[scores[:, REST].argmin()].argmax()
+            window = window[wordless[window]]
+            given = [label for label in fired[window].tolist() if label != NO_EVENT]
+        heard = scores[window[valid[window]]]
+        if given:
+            predicted[cue] = given[0]
+        elif len(heard):
+            predicted[cue] = heard[heard[:, REST].argmin()].argmax()
     return predicted[cues.label != UNLISTED]

@@ -12,14 +12,17 @@ from phonate_trainer.dataset.alignment import LEAD_IN
 from phonate_trainer.dataset.task import Task
 from phonate_trainer.features.bridge import design_bridge
 from phonate_trainer.fitting.electrode_limits import learn_electrode_limits
-from phonate_trainer.fitting.graphs import to_onnx
+from phonate_trainer.fitting.graphs import to_onnx, unchecked_onnx
 from phonate_trainer.fitting.repair import learn_repair
 from phonate_trainer.fitting.trained import Trained
+from phonate_trainer.foreign.slot import fill
 from phonate_trainer.models.base import Scores
 from phonate_trainer.recipes.recipe import Recipe
 
 
-def to_bare_model(recipe: Recipe, task: Task, trained: Trained, rule: Rule) -> Model:
+def to_bare_model(
+    recipe: Recipe, task: Task, trained: Trained, rule: Rule, checked: bool = True
+) -> Model:
     """All that decodes a sound signal. It does not know its electrodes, or where it came from."""
     layout, front, names = task.timeline.layout, trained.front, task.vocabulary.labels
     labels = tuple(names[label] for label in trained.live.labels)
@@ -39,8 +42,18 @@ def to_bare_model(recipe: Recipe, task: Task, trained: Trained, rule: Rule) -> M
         bridge=design_bridge(float(layout.rate_hz), recipe.signal.bridge_ms),
         follow_s=max(recipe.model.follow_s, 1) * bool(recipe.model.follow_s),
     )
-    model = Model(manifest, to_onnx(trained.live.classifier, trained.learnt))
+    model = Model(manifest, _main_graph(task, trained, checked))
     return trained.method.added_to(model, trained.learnt)
+
+
+def _main_graph(task: Task, trained: Trained, checked: bool) -> bytes:
+    export = to_onnx if checked else unchecked_onnx
+    if not (trained.own and trained.own.fitted):
+        return export(trained.live.classifier, trained.learnt)
+    guest = trained.own.fitted.to_onnx([task.vocabulary.labels[i] for i in trained.cued.labels])
+    return fill(
+        export(trained.template().live.classifier, trained.learnt), guest
+    ).SerializeToString()
 
 
 def to_model(recipe: Recipe, task: Task, trained: Trained, rule: Rule) -> Model:

@@ -18,12 +18,16 @@ TIED_SHARE, MOST_FROM_TIES = 0.005, 0.03
 """In so few vectors, several trees may tie at once, and fall in a way that no nudge tried."""
 
 
+def unchecked_onnx(classifier: Classifier, features: Features) -> bytes:
+    graph, classes = Graph(), classifier.scores(features[:1]).shape[1]
+    scores = classifier.export(graph, "features")
+    return graph.finish({"features": features.shape[1]}, {"scores": (scores, classes)})
+
+
 def to_onnx(classifier: Classifier, features: Features) -> bytes:
     """The classifier's graph, checked on the given feature vectors."""
     sample = features[:: -(-len(features) // PARITY_VECTORS)]
-    expected, graph = classifier.scores(sample), Graph()
-    scores = classifier.export(graph, "features")
-    onnx = graph.finish({"features": sample.shape[1]}, {"scores": (scores, expected.shape[1])})
+    onnx, expected = unchecked_onnx(classifier, sample), classifier.scores(sample)
     errors = np.abs(Network(onnx, sample[0].copy()).replay(sample) - expected)
     if errors.max() > PARITY_TOLERANCE:
         errors = (errors - _swayed_by_rounding(classifier, sample, expected)).max(axis=1)

@@ -1,4 +1,4 @@
-import threading
+import os
 from dataclasses import replace
 from functools import partial
 
@@ -220,7 +220,6 @@ def test_processes_and_a_dask_cluster_give_the_same_figures(emg, study):
     from distributed import LocalCluster
 
     rule = {"decision__threshold": 0.5, "decision__hold_ms": 90, "decision__agreement": 0}
-    rule |= {"trials__epoch": [0, 1]}
     one = study("emg", emg(trials=6), model__kind="logistic", evaluate__folds=2, **rule)
     expected = evaluate(one, Protocol(permutations=4)).to_json()
     assert expected["permutations"]["p_value"] == 1 / 5
@@ -232,8 +231,7 @@ def test_processes_and_a_dask_cluster_give_the_same_figures(emg, study):
         workers(1, cluster.scheduler_address),
     ):
         assert evaluate(one, Protocol(permutations=4)).to_json() == expected
-        threads = run_all(lambda: threading.current_thread().name, [(), ()], "Asking")
-    assert all(name.startswith("Dask") for name in threads)
+        assert os.getpid() not in run_all(os.getpid, [(), ()], "Asking")
 
 
 def test_spatial_filters_find_a_planted_source_under_a_louder_one():

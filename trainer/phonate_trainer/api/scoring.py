@@ -9,15 +9,19 @@ from phonate.atomic import check_writable
 from phonate.console import note, printable, warn
 from phonate.errors import RecipeError
 from phonate.extras import require
+from phonate.stages.decision import Rule
 from phonate_trainer.api.model_scoring import refuse, score_model
 from phonate_trainer.api.options import OptionError, listed
 from phonate_trainer.api.request import Request
 from phonate_trainer.api.results import Scores
 from phonate_trainer.api.training import note_channels
+from phonate_trainer.dataset.splits import whole
 from phonate_trainer.dataset.timeline import Timeline
 from phonate_trainer.evaluation.evaluate import Evaluation, Protocol, cue_locked_only, evaluate
 from phonate_trainer.evaluation.folds import RestSource
 from phonate_trainer.evaluation.workers import workers
+from phonate_trainer.fitting.export import to_bare_model
+from phonate_trainer.fitting.training import fit
 from phonate_trainer.readers import read_groups, read_recordings, read_unlabelled
 from phonate_trainer.readers.channels import align
 from phonate_trainer.recipes.recipe import Recipe
@@ -89,6 +93,8 @@ def run_scoring(request: Request, scoring: Scoring) -> Scores:
         resting = read_unlabelled(Path(scoring.calibrate), request.reading)
         rest = Timeline([align(resting, recordings[0])])
     study = request.study(recordings)
+    if study.estimator is not None:  # so that one which cannot be converted is refused at once
+        to_bare_model(recipe, study.task, fit(study, whole(study.task), live=False), Rule())
 
     protocol = Protocol(len(testing), rest, int(scoring.permutations), scoring.reference)
     with workers(int(scoring.jobs), scoring.scheduler):

@@ -41,16 +41,22 @@ def doctor(
 
     It changes no setting of the computer, and exits non-zero only if decoding could not start.
     With --web it then shows SOURCE's signal in a browser, until Ctrl-C.
+
+    With a file of captured bytes in place of the port, as in native:dump.bin, it checks only
+    those, and counts why packets are rejected.
     """
     from rich.text import Text
 
     from phonate.commands.doctor_checks import check_all
+    from phonate.commands.doctor_packets import check_dump, dump_in
     from phonate.console import printable, stdout
 
     if web and not spec:
         raise click.UsageError("--web needs a SOURCE to show, as in: phonate doctor sim:emg --web")
     if (model or duration) and not spec:
         raise click.UsageError("--model and --duration need a SOURCE to listen to.")
+    if (dump := dump_in(spec or "")) and (web or model or duration or impedance):
+        raise click.UsageError("A dump takes no option but --json. The others need a live SOURCE.")
     if web:
         require("web")
     if impedance and not (spec or "").startswith(("cyton:", "daisy:")):
@@ -59,7 +65,7 @@ def doctor(
             "`phonate doctor cyton:/dev/ttyUSB0 --impedance`."
         )
     findings = []
-    for finding in check_all(spec, impedance, model, duration):
+    for finding in check_dump(dump) if dump else check_all(spec, impedance, model, duration):
         findings.append(finding)
         if not as_json:
             detail = printable(finding.detail).replace("\n", "\n" + " " * 23)

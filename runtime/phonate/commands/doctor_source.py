@@ -10,6 +10,7 @@ import numpy as np
 
 from phonate.commands.doctor_finding import Finding
 from phonate.commands.doctor_listening import Heard, estimate_listening, judge_listening, listen
+from phonate.commands.doctor_packets import judge_packets, tap
 from phonate.cueing.prompter import quality_summary
 from phonate.errors import PhonateError
 from phonate.recordings.rolling_quality import RollingQuality
@@ -47,13 +48,26 @@ def check_source(
     cautions: list[str] = []
     trained = decoder.model.layout if decoder else None
     try:
-        with open_source(spec, SourceSettings(reconnect_s=0), trained, cautions.append) as source:
-            source.warn = cautions.append
-            heard = listen(source, duration_s or (LISTEN_WITH_MODEL_S if decoder else LISTEN_S))
+        source = open_source(spec, SourceSettings(reconnect_s=0), trained, cautions.append)
     except PhonateError as error:
         yield Finding("source", "failed", str(error))
         return
-    yield from judge_source(source, heard, cautions, decoder)
+    duration_s = duration_s or (LISTEN_WITH_MODEL_S if decoder else LISTEN_S)
+    yield from examine(source, duration_s, cautions, decoder)
+
+
+def examine(
+    source: Source, duration_s: float, cautions: list[str], decoder: "Decoder | None" = None
+) -> Iterator[Finding]:
+    source.warn, sent = cautions.append, tap(source)
+    try:
+        with source:
+            heard = listen(source, duration_s)
+    except PhonateError as error:
+        yield Finding("source", "failed", str(error))
+    else:
+        yield from judge_source(source, heard, cautions, decoder)
+    yield from judge_packets(source, sent)
 
 
 def judge_source(

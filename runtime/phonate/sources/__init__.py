@@ -3,6 +3,7 @@
 May import `recordings`.
 """
 
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -69,6 +70,11 @@ def _open(
     kind, colon, _ = spec.partition(":")
     if colon and kind in BOARDS:
         address = Address.parse(spec)
+        if os.path.isfile(address.target):  # noqa: PTH113 (a path that cannot be read is no file)
+            raise SourceError(
+                f"'{address.target}' is a file, not a serial port. Give the board's port; or, if "
+                f"the file holds a board's bytes, check them with: phonate doctor {spec}"
+            )
         remembered = BOARDS[kind].options_of(trained) if trained else {}
         address = replace(address, options={**remembered, **address.options})
         amplifier = Amplifier(driver := BOARDS[kind](address), settings)

@@ -15,6 +15,7 @@ from phonate.errors import SourceError
 from phonate.recordings.recording import Gap
 from phonate.signals import Layout
 from phonate.sources.address import Address
+from phonate.sources.boards.audit.tally import Tally
 from phonate.sources.clocks.sample_clock import SampleClock
 from phonate.sources.clocks.watchdog import Watchdog
 from phonate.sources.links.port import Port
@@ -111,6 +112,16 @@ class Driver(ABC):
         """Ready a `phn_parser *` for the stream that `start` begins."""
         lib.phn_parser_init(parser, self.packet_format, len(layout.channels), self.guard)
 
+    @abstractmethod
+    def audit(self, heard: bytes) -> Tally:
+        """Count the packets among these bytes by what is wrong with them."""
+
+    def explain(self, heard: bytes, port: Port) -> str:
+        """Why these bytes give no samples, and what to do about it."""
+        if other := resemblance(heard, port.path, self.address.kind):
+            return other
+        return " ".join(self.audit(heard).reasons()[:1]) or port.wrong_board
+
     def start(self, port: Port) -> None:
         port.write(b"b")
 
@@ -182,14 +193,15 @@ class Amplifier(Source):
             )
 
     def _no_samples(self, trouble: str) -> SourceError:
-        if not self.health.skipped_bytes:
+        heard = b""
+        if self.health.skipped_bytes or self.port.datagrams:  # whose pieces never reach the parser
+            with suppress(OSError):
+                heard = self.port.listen(3 * IDLE_S, lambda _: False)
+        if not (self.health.skipped_bytes or self.driver.audit(heard).rejected):
             return SourceError(
                 f"The {self._board} {trouble}. Check the port, and that the board is on."
             )
-        heard = b""
-        with suppress(OSError):
-            heard = self.port.listen(3 * IDLE_S, lambda _: False)
-        cure = resemblance(heard, self.port.path) or self.port.wrong_board
+        cure = self.driver.explain(heard, self.port)
         return SourceError(f"The {self._board} sends bytes, but none of its packets. {cure}")
 
     def _stream(self, receiver: Receiver) -> Iterator[Block | Gap | None]:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from fractions import Fraction
 from itertools import pairwise
@@ -14,10 +15,11 @@ from phonate.errors import SourceError
 from phonate.signals import Channel, Layout
 from phonate.sources.address import Address
 from phonate.sources.boards.amplifier import MOST_BACKLOG_BYTES, Driver
+from phonate.sources.boards.audit.bare import Framing, audit_framing
+from phonate.sources.boards.audit.tally import Flaw, Tally
 from phonate.sources.boards.channel_settings import column_options, spell
 from phonate.sources.clocks.rates import RATE_TOLERANCE, steady_rate
 from phonate.sources.links.port import Port
-from phonate.sources.links.sniffing import resemblance
 
 
 class Stock(NamedTuple):
@@ -43,6 +45,18 @@ ALSO_STOCK = {"NPG-LITE": Stock(6, 500, 12), "STM32G4-CORE-BOARD": Stock(16, 250
 """An NPG-Lite on its larger carrier board has six inputs, and its makers give both rates."""
 NAME = re.compile(rb"(%b|(?<![ -~])[A-Z][A-Z0-9_-]{3,})\r\n" % "|".join(STOCK).encode())
 SYNC, HEADER_BYTES, STOP = b"\xc7\x7c", 3, 0x01
+FRAMING = Framing(
+    SYNC,
+    range(6, 5 + 2 * lib.PHN_BARE_CHANNELS, 2),
+    (STOP,),
+    f"A packet is C7 7C, a counter, 1 to {lib.PHN_BARE_CHANNELS} readings of 2 bytes, and 01.",
+)
+OVER_RANGE = Flaw(
+    "a reading beyond the converter's range",
+    "Send each reading's high byte first, or give the converter's width, as in bits=12. If "
+    "it is rare, suspect the link.",
+    by_chance=False,
+)
 BAUDS_TRIED = (230_400, 115_200) * 2
 """Clones use 115200. A question at the wrong speed may leave noise that spoils the next."""
 REPLY_S = 1.5
@@ -58,6 +72,10 @@ def highest_reading(bits: int) -> int:
     """Those above the converter's own range count as railed."""
     rail: int = 2**bits - 1
     return rail + rail // int(lib.PHN_CHORDS_OVERSHOOT)
+
+
+def readings_in(packets: Iterable[bytes]) -> np.ndarray:
+    return np.array([np.frombuffer(packet[HEADER_BYTES:-1], ">u2") for packet in packets])
 
 
 class FirstPackets:
@@ -138,7 +156,7 @@ class Chords(Driver):
         name = self._identify(port)
         port.write(b"START\n")
         try:
-            return self._learn(name, FirstPackets(port))
+            return self._learn(name, port)
         except SourceError:
             with suppress(OSError):
                 self.stop(port)
@@ -147,6 +165,28 @@ class Chords(Driver):
     def init_parser(self, parser: Any, layout: Layout) -> None:
         lib.phn_parser_init_chords(parser, self._shape, len(layout.channels), self.guard)
         lib.phn_parser_write(parser, self._backlog, len(self._backlog))
+
+    def audit(self, heard: bytes) -> Tally:
+        tally = Tally()
+        if not (framed := audit_framing(heard, FRAMING, tally)):
+            return tally
+        offsets = [offset for offset, _ in framed]
+        readings = readings_in(packet for _, packet in framed)
+        named = NAME.search(heard[: offsets[0]])
+        stock = STOCK.get(named[1].decode()) if named else None
+        bits = self._shape.bits if self._layout else self._bits or (stock.bits if stock else 16)
+        for (offset, packet), highest in zip(framed, readings.max(1).tolist(), strict=True):
+            if highest <= highest_reading(bits):
+                continue
+            tally.sound -= 1
+            # Else a high byte passed for its footer, and the rest of it has been counted as stray.
+            if SYNC.startswith(heard[(end := offset + len(packet)) : end + len(SYNC)]):
+                tally.reject(OVER_RANGE, offset, f"it has {highest}, which is over {bits} bits")
+        parser, inputs = ffi.new("phn_parser *"), readings.shape[1]
+        shape = ffi.new("phn_chords_shape *", (inputs, bits, list(range(inputs))))
+        lib.phn_parser_init_chords(parser, shape, inputs, self.guard)
+        tally.parse(parser, heard, offsets)
+        return tally
 
     def start(self, port: Port) -> None:
         pass
@@ -169,19 +209,27 @@ class Chords(Driver):
                 f"Nothing answers on {port.path} at {' or '.join(map(str, heard))} baud. Check "
                 "the port, and that the board has the Chords firmware."
             )
-        cures = filter(None, (resemblance(reply, port.path) for reply in heard.values()))
+        if any(self.audit(reply).sound for reply in heard.values()):
+            raise SourceError(
+                f"The board on {port.path} sends Chords packets, but does not answer WHORU with "
+                "its name. Upload the Chords firmware again."
+            )
+        explained = (self.explain(reply, port) for reply in heard.values())
+        cures = (cure for cure in explained if cure != port.wrong_board)
         raise SourceError(
             f"The device on {port.path} does not answer as the Chords firmware does. "
             + next(cures, port.wrong_board)
         )
 
-    def _learn(self, name: str, stream: FirstPackets) -> Layout:
+    def _learn(self, name: str, port: Port) -> Layout:
+        stream = FirstPackets(port)
         stream.listen(LEARN_S)
         packets = stream.packets()
         if len(packets) < LEAST_PACKETS:
-            cure = resemblance(bytes(stream.heard), self.path) or "Upload the firmware again."
+            cure = self.explain(bytes(stream.heard), port)
+            cure = "Upload the firmware again." if cure == port.wrong_board else cure
             raise SourceError(f"The {name} on {self.path} sends no Chords packets. {cure}")
-        readings = np.array([np.frombuffer(p[HEADER_BYTES:-1], ">u2") for p in packets.values()])
+        readings = readings_in(packets.values())
         inputs = readings.shape[1]
         if self._layout is None:
             self._layout = self._describe(name, stream, readings)

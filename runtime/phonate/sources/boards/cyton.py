@@ -8,8 +8,11 @@ from phonate.errors import SourceError
 from phonate.signals import Channel, Layout
 from phonate.sources.address import Address
 from phonate.sources.boards.amplifier import Driver
+from phonate.sources.boards.audit.bare import Framing, audit_fixed
+from phonate.sources.boards.audit.tally import Tally
 from phonate.sources.boards.channel_settings import settings_of, spell
 from phonate.sources.links.port import Port
+from phonate.sources.links.sniffing import resemblance
 from phonate.sources.source import IDLE_S
 
 CHANNEL_KEYS = "12345678QWERTYUI"
@@ -28,6 +31,12 @@ SETTINGS = {
 """Option -> its values in the order of their codes, and its default; in the `x` command's order."""
 DEFAULT_CODES = "060110"
 CHIP_CHANNELS = 8
+FRAMING = Framing(
+    b"\xa0",
+    (33,),
+    range(0xC0, 0xD0),
+    "A packet is 33 bytes: A0, a counter, 8 counts of 3 bytes, 6 more bytes, and one of C0 to CF.",
+)
 REPLY_S, PROBE_S = 3.0, 0.3
 POLLED_S = 0.15
 """The dongle holds an unanswered command until the board's next poll, and then throws away what
@@ -115,6 +124,9 @@ class Cyton(Driver):
         self.boot_s = 0  # it has proved to be a dongle, which reopening will not restart
         return Layout(self.rate_hz, channels, named=False)
 
+    def audit(self, heard: bytes) -> Tally:
+        return audit_fixed(heard, FRAMING, self.packet_format, self.guard)
+
     def drive_leads(self, port: Port, channel: int, p: bool, n: bool) -> None:
         """Switch the lead-off current of a channel's two inputs, while the stream is stopped."""
         self._ask(port, f"z{CHANNEL_KEYS[channel]}{p:d}{n:d}Z", b"Lead off set")
@@ -152,7 +164,8 @@ class Cyton(Driver):
         if expected not in reply:
             raise SourceError(
                 f"The device on {port.path} answered '{command}' with {reply[:60]!r}, which is not "
-                "what a Cyton says. Check the kind of board and the baud rate."
+                "what a Cyton says. "
+                + (resemblance(reply, port.path, self.address.kind) or port.wrong_board)
             )
         return reply
 

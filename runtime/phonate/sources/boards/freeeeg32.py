@@ -5,6 +5,8 @@ from fractions import Fraction
 from phonate._native import lib
 from phonate.signals import Channel, Layout
 from phonate.sources.boards.amplifier import Driver
+from phonate.sources.boards.audit.bare import Framing, audit_fixed
+from phonate.sources.boards.audit.tally import Tally
 from phonate.sources.links.port import Port
 
 MICROVOLTS_PER_COUNT = 2.5e6 / 8 / (2**23 - 1)
@@ -12,6 +14,12 @@ LAYOUT = Layout(
     Fraction(512),
     tuple(Channel(f"ch{number + 1}", MICROVOLTS_PER_COUNT) for number in range(32)),
     named=False,
+)
+FRAMING = Framing(
+    b"\xa0",
+    range(99, 161),
+    (0xC0,),
+    "A packet is 99 to 160 bytes: A0, a counter, 32 counts of 3 bytes, any padding, and C0.",
 )
 
 
@@ -24,6 +32,9 @@ class FreeEEG32(Driver):
 
     def prepare(self, port: Port) -> Layout:
         return LAYOUT
+
+    def audit(self, heard: bytes) -> Tally:
+        return audit_fixed(heard, FRAMING, self.packet_format, self.guard)
 
     def start(self, port: Port) -> None:
         port.discard_input()

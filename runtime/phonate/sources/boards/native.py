@@ -9,8 +9,14 @@ from phonate._native import ffi, lib
 from phonate.errors import SourceError
 from phonate.signals import RAILS_24_BIT, Channel, Layout
 from phonate.sources.boards.amplifier import Driver
+from phonate.sources.boards.audit.native import (
+    DESCRIPTION,
+    audit_packets,
+    audit_samples,
+    next_header,
+)
+from phonate.sources.boards.audit.tally import Tally
 from phonate.sources.links.port import Port
-from phonate.sources.links.sniffing import resemblance
 
 RATE_AND_COUNT = struct.Struct("<IIH")
 SCALE_AND_RAILS = struct.Struct("<dii")
@@ -91,11 +97,11 @@ class Native(Driver):
     default_baud = 921_600
     options = ("baud",)
     networked = True
+    _channels: int | None = None
 
     def recognises(self, datagram: bytes) -> bool:
-        packet: Any = ffi.new("phn_native_packet *")
-        lib.phn_native_find(datagram, len(datagram), packet)
-        return bool(packet.payload or lib.phn_native_begins(datagram, len(datagram)))
+        """Even one that is split or flawed, so that the error can say what is wrong with it."""
+        return next_header(datagram, 0) < len(datagram)
 
     def prepare(self, port: Port) -> Layout:
         self.stop(port)
@@ -124,18 +130,40 @@ class Native(Driver):
                 f"this phonate version {lib.PHN_NATIVE_VERSION}. Update the older one."
             )
         try:
-            return parse_description(payload)
+            layout = parse_description(payload)
         except ValueError as error:
             raise SourceError(
                 f"The description from the board on {port.path} is wrong: {error}. "
                 "Correct its firmware."
             ) from error
+        self._channels = len(layout.channels)
+        return layout
+
+    def audit(self, heard: bytes) -> Tally:
+        tally, channels = Tally(), self._channels
+        descriptions, samples = audit_packets(heard, tally)
+        for offset, _, payload in descriptions:
+            try:
+                channels = len(parse_description(payload).channels)
+                tally.sound += 1
+            except ValueError as error:
+                tally.reject(DESCRIPTION, offset, str(error))
+        if samples and not (channels or descriptions):
+            tally.cautions.append(
+                "There is no description, so the counter gave the number of channels. To check "
+                "that too, send the board 'd' before 'b'."
+            )
+        audit_samples(heard, samples, channels, tally)
+        return tally
 
     def _wrong_reply(self, port: Port, heard: bytes) -> str:
-        if self.recognises(heard):
+        tally = self.audit(heard)
+        if tally.sound and not tally.rejected:
             return (
                 f"The board on {port.path} sends native packets, but no description. Have it "
                 "answer 'd' with one, or send one every second."
             )
-        cure = resemblance(heard, port.path) or port.wrong_board
+        cure = self.explain(heard, port)
+        if tally.rejected:
+            return f"The board on {port.path} sends no sound description. {cure}"
         return f"The device on {port.path} does not speak the native protocol. {cure}"

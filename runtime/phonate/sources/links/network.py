@@ -245,7 +245,7 @@ class UdpPort(SocketPort):
         self, address: Address, busy_poll: bool, recognises: Callable[[bytes], bool]
     ) -> None:
         super().__init__(address, busy_poll)
-        self._recognises = recognises
+        self._recognises, self._kind = recognises, address.kind
 
     def _find_board(self, deadline_s: float) -> socket.socket:
         listener = self.url.listen()
@@ -272,7 +272,7 @@ class UdpPort(SocketPort):
             listener.recv(1)
         if not others:
             raise self._nothing_came(listener)
-        cure = resemblance(others, self.path) or self.wrong_board
+        cure = resemblance(others, self.path, self._kind) or self.wrong_board
         raise SourceError(f"What comes to {self.path} is {others[-60:]!r}, not samples. {cure}")
 
     def _receive(self, opened: socket.socket, buffer: Any) -> int:

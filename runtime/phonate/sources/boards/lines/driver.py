@@ -9,6 +9,8 @@ from phonate.recordings.roles import Role, role_of
 from phonate.signals import RAILS_24_BIT, Channel, Layout
 from phonate.sources.address import Address
 from phonate.sources.boards.amplifier import Driver
+from phonate.sources.boards.audit.lines import Replay, audit_lines
+from phonate.sources.boards.audit.tally import Tally
 from phonate.sources.boards.channel_settings import column_options, spell
 from phonate.sources.boards.lines.columns import Column, clocks_among
 from phonate.sources.boards.lines.printout import (
@@ -79,6 +81,13 @@ class Lines(Driver):
     def init_parser(self, parser: Any, layout: Layout) -> None:
         lib.phn_parser_init_lines(parser, self._shape, len(layout.channels), self.guard)
         lib.phn_parser_write(parser, self._backlog, len(self._backlog))
+
+    def audit(self, heard: bytes) -> Tally:
+        layout = self._layout or self.prepare(Replay(self.path, heard, self._rate_hz))
+        tally, parser = Tally(), ffi.new("phn_parser *")
+        lib.phn_parser_init_lines(parser, self._shape, len(layout.channels), self.guard)
+        audit_lines(heard, parser, tally)
+        return tally
 
     def start(self, port: Port) -> None:
         pass

@@ -44,6 +44,8 @@ STOCK = {
 ALSO_STOCK = {"NPG-LITE": Stock(6, 500, 12), "STM32G4-CORE-BOARD": Stock(16, 250, 12)}
 """An NPG-Lite on its larger carrier board has six inputs, and its makers give both rates."""
 NAME = re.compile(rb"(%b|(?<![ -~])[A-Z][A-Z0-9_-]{3,})\r\n" % "|".join(STOCK).encode())
+NAME_WITHIN = lib.PHN_MAX_WRITE + 64
+"""A name that has just arrived is among this many of the last bytes."""
 SYNC, HEADER_BYTES, STOP = b"\xc7\x7c", 3, 0x01
 FRAMING = Framing(
     SYNC,
@@ -199,7 +201,7 @@ class Chords(Driver):
         for baud in self._bauds:
             port.set_baud(baud)
             port.write(b"WHORU\n")
-            reply = port.listen(REPLY_S, NAME.search)
+            reply = port.listen(REPLY_S, lambda heard: NAME.search(heard, len(heard) - NAME_WITHIN))
             if found := NAME.search(reply):
                 self.baud, self._bauds = baud, (baud,) * 3
                 return found[1].decode()

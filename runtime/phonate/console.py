@@ -2,9 +2,10 @@
 
 import difflib
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from operator import length_hint
 from typing import TypeVar
 
 from rich.console import Console
@@ -15,6 +16,7 @@ Remark = tuple[str, str | None]
 
 CONTROLS = re.compile(r"[\0-\t\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ufffe\uffff]")
 _held: ContextVar[list[Remark] | None] = ContextVar("held", default=None)
+_report: ContextVar[Callable[[str, float], None] | None] = ContextVar("report", default=None)
 
 stdout = Console(markup=False, emoji=False, highlight=False)
 stderr = Console(markup=False, emoji=False, highlight=False, stderr=True)
@@ -69,8 +71,23 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     return (f"Did you mean '{nearest[0]}'? " if nearest else "") + f"Choose from: {listed}."
 
 
+@contextmanager
+def reporting(report: Callable[[str, float], None]) -> Iterator[None]:
+    """In place of this thread's progress bars, `report` gets each title and the share done."""
+    token = _report.set(report)
+    try:
+        yield
+    finally:
+        _report.reset(token)
+
+
 def progress(items: Iterable[T], description: str, total: int | None = None) -> Iterator[T]:
     """Yield the items under a progress bar that shows only on a terminal, and not if `holding`."""
+    if report := _report.get():
+        for done, item in enumerate(items):
+            report(description, done / (total or length_hint(items) or done + 1))
+            yield item
+        return
     if not stderr.is_terminal or _held.get() is not None:
         yield from items
         return

@@ -21,7 +21,7 @@ MODULES = {
     "nwb": ("h5py",),
     "osc": ("pythonosc",),
     "piper": ("piper",),
-    "web": ("aiohttp",),
+    "web": ("aiohttp", "ifaddr", "segno", "tomlkit"),
     "xdf": ("pyxdf",),
 }
 

@@ -58,6 +58,8 @@ class Actions(Output):
         self._key_actions = [each for each in file if isinstance(each, KeyAction)]
         self._tell, self._runner = tell, Runner(warn)
         self._frames, self._flowed_s = 0, time.monotonic()
+        self.on_phrase: Callable[[str, str], None] = lambda word, phrase: None
+        """Is told of each phrase as it is sent to be spoken."""
 
     def echoes(self, key: str) -> bool:
         return any(action.echoes(key) for action in self._key_actions)
@@ -88,6 +90,8 @@ class Actions(Output):
             if ruling.act is not None:
                 for action in self._actions[ruling.act]:
                     self._runner.start(ruling.act, action, age_s)
+                    if isinstance(action, Phrase):
+                        self.on_phrase(ruling.act, action.text)
             if ruling.remark:
                 self._tell(ruling.remark)
 

@@ -1,18 +1,20 @@
 """`phonate calibrate`: fit a model to today's signal, with no trainer."""
 
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from phonate.commands.options import Endpoint, Seconds, web_option
-from phonate.console import note, warn
+from phonate.console import holding, note, warn
 from phonate.errors import PhonateError
 from phonate.system.stopping import stop_on_signals
 
 if TYPE_CHECKING:
     from phonate.model.manifest import Model
+    from phonate.outputs.web.page import Page
     from phonate.recordings.recording import Annotation, Recording
     from phonate.sources import Source
 
@@ -91,11 +93,32 @@ def calibrate(
                 f"written. They are {', '.join(model.manifest.words)}."
             )
         if recording and words and model.manifest.spotting and not duration:
-            model = by_words(model, recording, words)
+            calibrating = partial(on_page, page) if page and source.live else by_words
+            model = calibrating(model, recording, words)
         else:
             model = by_rest(model, source, duration, recording, words)
     save_model(model, output)
     note(f"Wrote {output}.")
+
+
+def on_page(
+    page: "Page", model: "Model", recording: "Recording", cues: list["Annotation"]
+) -> "Model":
+    """As `by_words`, and the page shows how it went."""
+    from phonate.outputs.web.result import Result
+
+    page.show({"concluding": True, "controls": None}, urgent=True)
+    try:
+        with holding() as remarks:
+            calibrated = by_words(model, recording, cues)
+    except PhonateError as error:
+        page.show_result(Result(str(error)))
+        raise
+    for remark in remarks:
+        note(*remark)
+    headline = "Calibration changed nothing." if calibrated is model else "Calibrated."
+    page.show_result(Result(headline, tuple(text for text, _ in remarks)))
+    return calibrated
 
 
 def by_words(model: "Model", recording: "Recording", cues: list["Annotation"]) -> "Model":

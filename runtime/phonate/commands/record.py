@@ -9,8 +9,6 @@ import click
 from phonate.commands.options import Endpoint, Seconds, web_option
 from phonate.system.stopping import exit_on_signals, stop_on_signals
 
-STILL_SHARE, LONGEST_STILL_S = 0.25, 60
-"""By default the final rest grows with the session: by this share of a pause for each cue."""
 ONE_WORD = (
     "If '{word}' is to join other words, stop now and add --mix MODEL, or cue some of them too. "
     "The signal differs from day to day, so from a session of one word a model learns the day "
@@ -80,7 +78,7 @@ def record(
     from phonate.commands.run import check_destinations
     from phonate.console import note, warn
     from phonate.cueing.cued_take import Session
-    from phonate.cueing.cues import REST, CueSchedule, CueSettings, check_label
+    from phonate.cueing.cues import REST, CueSchedule, CueSettings, check_label, closing_rest_s
     from phonate.cueing.page_prompter import delay_summary
     from phonate.cueing.prompter import quality_summary
     from phonate.cueing.take import run_take
@@ -104,7 +102,7 @@ def record(
         left_out = (*words, *model.manifest.silent)
         old_words = tuple(word for word in model.manifest.labels if word not in left_out)
     if still_seconds is None:
-        still_seconds = min(STILL_SHARE * rest_seconds * trials * len(words), LONGEST_STILL_S)
+        still_seconds = closing_rest_s(rest_seconds, trials * len(words))
     settings = CueSettings(words, trials, cue_seconds, rest_seconds, seed, still_seconds, old_words)
     schedule = CueSchedule(settings) if words else None
     check_destinations([Path(spec)], None, output, overwrite)

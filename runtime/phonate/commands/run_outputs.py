@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from phonate.outputs.controls import Controls
     from phonate.outputs.key_controls import KeyControls
     from phonate.outputs.live_view import LiveView
+    from phonate.outputs.web.decoding import PageOutput
     from phonate.outputs.web.page import Page
 
 OPTIONS = (
@@ -66,14 +67,14 @@ def output_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 @dataclass(frozen=True)
 class Wanted:
-    frames: bool
-    speech: bool
-    as_json: bool
-    lsl_out: str | None
-    say: bool
-    voice: str | None
-    osc: Endpoint | None
-    web: Endpoint | None
+    frames: bool = False
+    speech: bool = False
+    as_json: bool = False
+    lsl_out: str | None = None
+    say: bool = False
+    voice: str | None = None
+    osc: Endpoint | None = None
+    web: Endpoint | None = None
     actions: Path | None = None
     releases: bool = False
 
@@ -96,8 +97,9 @@ class RunOutputs:
         silent = decoder.model.manifest.silent
         self._words = [label for label in decoder.labels if label not in silent]
         self.loop: Loop | None = None
-        self._controls: Controls | None = None
+        self.controls: Controls | None = None
         self._keys: KeyControls | None = None
+        self._on_page: PageOutput | None = None
         self._action_file: ActionFile | None = None
         self._replay = os.path.isfile(spec)  # noqa: PTH113, as a SOURCE can be too long for a path
         self._unsaid: set[str] = set()
@@ -125,18 +127,20 @@ class RunOutputs:
             self._stack.enter_context(prepared(file))
             self._unsaid = words_with_sounds(file)
 
-    def _correct(self, label: str | None) -> None:
+    def _teach(self, utterance: int, label: str | None) -> None:
         assert self.loop
-        self.loop.correct(label)
+        self.loop.teach(utterance, label)
 
     def _pause(self, paused: bool) -> None:
         assert self.loop
         self.loop.pause(paused)
 
-    def open(self, source: Source) -> list[Output]:
-        """Also gives the source a way to warn that cannot block."""
-        stack, wanted = self._stack, self._wanted
-        page = None
+    def open(self, source: Source, page: "Page | None" = None) -> list[Output]:
+        """Also gives the source a way to warn that cannot block.
+
+        Given a page, the words go there alone: a terminal or a journal would keep them.
+        """
+        stack, wanted, printing = self._stack, self._wanted, page is None
         if wanted.web:
             from phonate.outputs.web.page import Page
 
@@ -147,27 +151,30 @@ class RunOutputs:
         source.warn = partial(relay.submit, warn)
         tell: Callable[[str], None] = partial(relay.submit, note) if source.live else note
         as_json = wanted.frames or wanted.speech or wanted.as_json
-        in_terminal = sys.stdout.isatty() and stdout.is_terminal and not as_json
+        in_terminal = printing and sys.stdout.isatty() and stdout.is_terminal and not as_json
         if source.live and (page or in_terminal):
             from phonate.outputs.controls import Controls
 
-            self._controls = Controls(self._words, self._correct if self._decoder.adapts else None)
-            self._controls.on_pause = self._pause
+            self.controls = Controls(self._words, self._teach if self._decoder.adapts else None)
+            self.controls.on_pause = self._pause
 
         displays: list[Output] = []
         senders: list[Output] = []
         if in_terminal:
             displays.append(view := self._open_view(source))
             tell = view.tell
-        else:
+        elif printing:
             senders.append(self._open_json(source))
+
         if page:
             displays.append(self._open_page(page, source))
-        if self._controls:
-            self._controls.echo, tell = tell, self._controls.tell
+        if self.controls:
+            if printing:
+                self.controls.echo = tell
+            tell = self.controls.tell
         senders += map(stack.enter_context, self._senders(source, tell))
 
-        if not (controls := self._controls):
+        if not (controls := self.controls):
             return displays + senders
         keys = [self._keys] if self._keys else []
         return [*keys, controls, *displays, *map(controls.govern, senders)]
@@ -176,10 +183,10 @@ class RunOutputs:
         from phonate.outputs.key_controls import KeyControls
         from phonate.outputs.live_view import LiveView
 
-        if self._controls:
-            self._keys = self._stack.enter_context(KeyControls(self._controls))
+        if self.controls:
+            self._keys = self._stack.enter_context(KeyControls(self.controls))
         view = LiveView(
-            source.live, _meant(source), self._controls, self._keys, self._wanted.releases
+            source.live, _meant(source), self.controls, self._keys, self._wanted.releases
         )
         if stderr.is_terminal:
             source.warn = view.warn
@@ -204,7 +211,11 @@ class RunOutputs:
         model = self._decoder.model
         used = set(model.columns_in(source.layout))
         ignored = [name for column, name in enumerate(source.layout.names) if column not in used]
-        return PageOutput(page, model.algorithmic_delay_ms, _meant(source), self._controls, ignored)
+        delay_ms = model.algorithmic_delay_ms
+        self._on_page = PageOutput(page, delay_ms, _meant(source), self.controls, ignored)
+        gated = self._action_file and self._action_file.conditions.wake
+        self._on_page.no_message.update(self._words if gated else self._unsaid)
+        return self._on_page
 
     def _senders(self, source: Source, tell: Callable[[str], None]) -> Iterator[Output]:
         """Actions come last, so that they are closed first, and no key stays down meanwhile."""
@@ -230,6 +241,8 @@ class RunOutputs:
                 yield (actions := Actions(self._action_file, tell, source.warn))
                 if self._keys:
                     self._keys.echoes = actions.echoes
+                if self._on_page:
+                    actions.on_phrase = self._on_page.show_phrase
 
 
 def _meant(source: Source) -> Sequence[Annotation] | None:

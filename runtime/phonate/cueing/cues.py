@@ -17,6 +17,13 @@ REACTION_S = 0.5
 """A redo that comes so soon after a cue appears was meant for the cue before."""
 FEWEST_OLD_TRIALS = 2
 
+STILL_SHARE, LONGEST_STILL_S = 0.25, 60
+
+
+def closing_rest_s(rest_s: float, cues: int) -> float:
+    """The usual final rest grows with the session, by a share of a pause for each cue."""
+    return min(STILL_SHARE * rest_s * cues, LONGEST_STILL_S)
+
 
 def check_label(label: str, example: str) -> None:
     if (
@@ -100,6 +107,11 @@ class CueSchedule:
             self._last = None
         self.held = True
         self._begin(None, now_s)
+
+    def start_again(self) -> None:
+        """Go on with the cues that are left, in a new recording whose clock starts at 0."""
+        self.hold(0.0)
+        self._last = None
 
     def redo(self, now_s: float) -> Annotation | None:
         """Show the latest cue again, after a pause. Returns the label that this takes back."""

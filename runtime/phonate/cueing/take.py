@@ -10,18 +10,20 @@ from phonate.cueing.cued_take import Session
 from phonate.cueing.cues import CueSchedule, CueSettings
 from phonate.cueing.page_prompter import PagePrompter
 from phonate.cueing.prompter import Prompter
-from phonate.outputs.web.page import Page
+from phonate.outputs.web.page import Mode, Page
 from phonate.recordings.recording import Annotation, Gap, Recording, merge_gaps
 from phonate.signals import Counts
 from phonate.sources import Source
 
 
-def run_take(session: Session, page: Page | None, duration_s: float | None = None) -> None:
+def run_take(
+    session: Session, page: Page | None, duration_s: float | None = None, mode: Mode = "record"
+) -> None:
     """`page` is the session's own, and not yet attached."""
     views = []
     if page:
         page.on_request = session.ask
-        page.attach(session.source, "record")
+        page.attach(session.source, mode)
         page.share_warnings(session.source)
         views.append(PagePrompter(page).show)
     if schedule := session.schedule:
@@ -43,7 +45,7 @@ def cued_recording(
     recorder = MemoryRecorder(source)
     session = Session(source, recorder, CueSchedule(settings), page)
     give_stop(session.stop)
-    run_take(session, page)
+    run_take(session, page, mode="calibrate")
     return recorder.recording()
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import asdict
 from time import monotonic_ns
-from typing import Any
+from typing import Any, Protocol
 
 from phonate.decoder import Decoder, Frame
 from phonate.live.engine import Engine
@@ -15,9 +15,8 @@ from phonate.live.lessons import Lessons
 from phonate.live.run_warnings import Monitor
 from phonate.live.timing import Timing
 from phonate.outputs import Output, Progress
-from phonate.recordings.growing_bdf import Recorder
 from phonate.recordings.recording import EVENT_PREFIX
-from phonate.signals import FRAMES_PER_SECOND, frame_end
+from phonate.signals import FRAMES_PER_SECOND, Counts, frame_end
 from phonate.sources import Source
 from phonate.sources.file import LATE_LABEL
 from phonate.stages.lessons import Lesson
@@ -28,6 +27,16 @@ SAMPLES_EVERY_FRAMES = 20
 SUMMARY_EVERY_TICKS = 10
 OUTAGE_FRAMES = 3 * FRAMES_PER_SECOND
 FOREVER = 2**62
+
+
+class Recorder(Protocol):
+    """None of these may wait."""
+
+    def write(self, counts: Counts) -> None: ...
+
+    def gap(self, samples: int) -> None: ...
+
+    def annotate(self, onset_s: float, duration_s: float, label: str) -> None: ...
 
 
 @contextmanager

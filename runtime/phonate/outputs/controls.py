@@ -1,5 +1,6 @@
-"""Pausing a run, and correcting its last word."""
+"""Pausing a run, and telling it what an utterance was meant to be."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -7,26 +8,41 @@ from dataclasses import replace
 from phonate.decoder import Frame
 from phonate.outputs import Output, Progress
 from phonate.outputs.requests import Request
-from phonate.signals import Counts
+from phonate.signals import FRAMES_PER_SECOND, Counts
+from phonate.stages.decision import Event
+from phonate.stages.prototypes import RECENT
+
+
+def id_of(event: Event) -> int:
+    """A model with no spotter has no utterances, so its event goes by its time."""
+    return event.utterance or round(event.time * FRAMES_PER_SECOND)
 
 
 class Controls(Output):
     """It goes before the outputs that it governs. Any thread may `ask`, and the loop's answers."""
 
-    def __init__(self, words: Sequence[str], correct: Callable[[str | None], None] | None) -> None:
-        """`correct` tells the decoder, and is None if that learns nothing from corrections."""
-        self.words = tuple(words)
+    every_utterance = True
+
+    def __init__(
+        self, words: Sequence[str], teach: Callable[[int, str | None], None] | None
+    ) -> None:
+        """`teach` tells the decoder, and is None if that learns nothing from corrections."""
+        self.words, self.learns = tuple(words), teach is not None
+        self.run = os.urandom(4).hex()
+        """Tells this run's utterances from those of an earlier one, which a page may still show."""
         self.paused = False
-        self.events = 0
-        self.last: str | None = None
-        """The newest event's label, until it has been corrected."""
+        self.last: Event | None = None
+        """The newest event, until it has been corrected."""
         self.notice, self.notices = "", 0
         """The newest thing that the person should know, and how many there have been."""
         self.echo: Callable[[str], None] = lambda notice: None
         """Is given each notice too, for the terminal."""
+        self.on_taught: Callable[[int, str | None], None] = lambda utterance, word: None
         self.on_pause: Callable[[bool], None] = lambda paused: None
         """Tells the decoder, which learns nothing meanwhile."""
-        self._correct = correct
+        self._teach = teach
+        self._heard: dict[int, str | None] = {}
+        """By the id of each recent utterance: its event's word, or None if it was refused."""
         self._requests: deque[Request] = deque()
         self._governed: list[Output] = []
 
@@ -43,8 +59,12 @@ class Controls(Output):
         self.echo(notice)
 
     def write(self, frame: Frame) -> None:
+        if frame.utterance:
+            self._heard[frame.utterance.id] = frame.utterance.word
         if frame.event:
-            self.events, self.last = self.events + 1, frame.event.label
+            self.last, self._heard[id_of(frame.event)] = frame.event, frame.event.label
+        while len(self._heard) > RECENT:
+            del self._heard[next(iter(self._heard))]
         self._answer()
 
     def tick(self, progress: Progress) -> None:
@@ -53,33 +73,37 @@ class Controls(Output):
     def _answer(self) -> None:
         while self._requests:
             request = self._requests.popleft()
-            if request.do == "correct":
-                self.tell(self._correction(request))
-            elif request.do == "pause":
-                self.paused = True
-                self.on_pause(True)
-                self._interrupt()
-            elif request.do == "resume":
-                self.paused = False
-                self.on_pause(False)
+            if request.do == "teach":
+                self.tell(self._lesson(request))
+            elif request.do in ("pause", "resume"):
+                self.paused = request.do == "pause"
+                self.on_pause(self.paused)
+                if self.paused:
+                    self._interrupt()
 
-    def _correction(self, request: Request) -> str:
-        wrong, right = self.last, request.label
-        if wrong is None or request.event != self.events:
-            return "Nothing was corrected: only the newest word can be, and only once."
-        if right is not None and right not in self.words:
+    def _lesson(self, request: Request) -> str:
+        utterance, meant = request.utterance or 0, request.label
+        if request.run != self.run or utterance not in self._heard:
+            return "Nothing was corrected: that word is too long ago."
+        if meant is not None and meant not in self.words:
             return "Nothing was corrected: that is not one of the model's words."
-        if right == wrong:
-            return f"Nothing was corrected: the word was already '{right}'."
-        self.last = None
-        self._interrupt()
-        if not self._correct:
+        heard = self._heard[utterance]
+        if self.last and id_of(self.last) == utterance and meant != heard:
+            self.last = None
+            self._interrupt()
+        if not self._teach:
             return (
                 "This run learns nothing from corrections. "
                 "Leave out --no-adapt, or train an older model again."
             )
-        self._correct(right)
-        return f"Corrected: '{wrong}' should have been " + (f"'{right}'." if right else "nothing.")
+        self._teach(utterance, meant)
+        self.on_taught(utterance, meant)
+        right = f"'{meant}'" if meant else "no word"
+        if meant == heard:
+            return f"Confirmed: that was {right}."
+        if heard is None:
+            return f"Learnt: that was {right}."
+        return f"Corrected: '{heard}' should have been {right}."
 
     def _interrupt(self) -> None:
         for output in self._governed:

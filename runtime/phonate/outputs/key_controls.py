@@ -4,17 +4,19 @@ from collections.abc import Callable
 
 from phonate.decoder import Frame
 from phonate.outputs import Output, Progress
-from phonate.outputs.controls import Controls
+from phonate.outputs.controls import Controls, id_of
 from phonate.outputs.requests import Request
 from phonate.outputs.terminal_keys import ESCAPE, TerminalKeys
+from phonate.stages.decision import Event
 
 
 class KeyControls(Output):
     def __init__(self, controls: Controls) -> None:
         self._controls, self._keys = controls, TerminalKeys()
         self._choices: list[str | None] = [None, *controls.words]
-        self._event: int | None = None
-        """The event whose right word is being chosen."""
+        self._event: Event | None = None
+        """The event whose right word is being chosen, whatever words come meanwhile."""
+        self._corrected: Event | None = None
         self._digits = ""
         self.echoes: Callable[[str], bool] = lambda key: False
         """Whether an action has just pressed this key, maybe into this very terminal."""
@@ -28,15 +30,14 @@ class KeyControls(Output):
             pause = "p resumes" if controls.paused else "p pauses"
             return pause + "   w that was wrong" * bool(controls.last) + "   Ctrl-C ends"
         # Each word keeps its number, so that the numbers can be learnt.
-        others = ((n, word) for n, word in enumerate(self._choices) if word != controls.last)
+        wrong = self._event.label
+        others = ((n, word) for n, word in enumerate(self._choices) if word != wrong)
         choices = "   ".join(f"{n} {word or 'nothing'}" for n, word in others)
         ending = f"Enter takes {self._digits}" if self._digits else "Esc cancels"
-        return f"Not '{controls.last}', but:   {choices}   ({ending})"
+        return f"Not '{wrong}', but:   {choices}   ({ending})"
 
     def write(self, frame: Frame) -> None:
-        if frame.event and self._event is not None:
-            self._event = None
-            self._controls.tell("Nothing was corrected, as a newer word came.")
+        pass
 
     def tick(self, progress: Progress) -> None:
         for key in self._keys.pressed():
@@ -50,14 +51,14 @@ class KeyControls(Output):
         controls = self._controls
         if key == "p":
             controls.ask(Request("resume" if controls.paused else "pause"))
-        elif key == "w" and controls.last:
-            self._event, self._digits = controls.events, ""
+        elif key == "w" and controls.last and controls.last is not self._corrected:
+            self._event, self._digits = controls.last, ""
         elif key == ESCAPE:
             self._event = None
         elif self._event is not None:
-            self._choose(key)
+            self._choose(key, self._event)
 
-    def _choose(self, key: str) -> None:
+    def _choose(self, key: str, event: Event) -> None:
         """A number is taken as soon as no further digit could follow it."""
         count = len(self._choices)
         if key in "0123456789" and int(self._digits + key) < count:
@@ -67,5 +68,7 @@ class KeyControls(Output):
         elif not (key in "\r\n" and self._digits):
             self._digits = ""
             return
-        self._controls.ask(Request("correct", self._event, self._choices[int(self._digits)]))
+        if (meant := self._choices[int(self._digits)]) != event.label:
+            self._corrected = event
+            self._controls.ask(Request("teach", id_of(event), meant, self._controls.run))
         self._event = None

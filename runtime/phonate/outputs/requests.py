@@ -1,13 +1,36 @@
-"""What a person can ask of a run or a recording, from the page or the terminal."""
+"""What a person can ask for, from the page or the terminal. Nothing here is a path or a command."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
+
+from phonate.schema import Between
 
 
 @dataclass(frozen=True)
 class Request:
-    do: Literal["pause", "resume", "redo", "correct"]
-    event: int | None = None
-    """To correct: the event's number, from 1, so that a newer one is not corrected instead."""
+    """Of a run or a recording."""
+
+    do: Literal["pause", "resume", "redo", "teach"]
+    utterance: int | None = None
+    """To teach: its id."""
     label: str | None = None
-    """To correct: the right word, or None if there should have been no event."""
+    """To teach: the word that was meant, or None if it was no word."""
+    run: str = ""
+    """To teach: `Controls.run`, since each run counts its utterances from 1."""
+
+
+@dataclass(frozen=True)
+class Order:
+    """Of the folder that `phonate serve` keeps."""
+
+    do: Literal[
+        "words", "phrases", "names", "patience",
+        "record", "daily", "calibrate", "finish", "train", "cancel",
+        "undo", "forget", "erase", "renew",
+    ]  # fmt: skip
+    words: tuple[str, ...] = ()
+    spelling: tuple[str, ...] = ()
+    names: tuple[str, ...] = ()
+    phrases: tuple[tuple[str, str], ...] = ()
+    """Each after its word."""
+    patience: Annotated[float, Between(0, 1)] | None = None

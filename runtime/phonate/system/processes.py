@@ -4,6 +4,7 @@ import os
 import re
 import shlex
 import signal
+import socket
 import subprocess
 import sys
 from collections.abc import Iterable
@@ -18,6 +19,25 @@ if sys.platform == "win32":
     APART = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW}
 else:
     APART = {"start_new_session": True}
+
+
+def apart_with(shared: socket.socket) -> dict[str, Any]:
+    """As `APART`, and the child has the socket under the same number."""
+    if sys.platform == "win32":
+        shared.set_inheritable(True)
+        handles = {"handle_list": [shared.fileno()]}
+        return APART | {"startupinfo": subprocess.STARTUPINFO(lpAttributeList=handles)}
+    return APART | {"pass_fds": [shared.fileno()]}
+
+
+def give_way(niceness: int) -> None:
+    """Lower this process's priority. Linux lowers only this thread, and those that it starts."""
+    if sys.platform == "win32":
+        import psutil
+
+        psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)
+    else:
+        os.nice(max(niceness - os.nice(0), 0))
 
 
 def is_running(pid: int) -> bool:

@@ -1,12 +1,10 @@
 """Who may use the page: what a person says is private."""
 
 import errno
-import fcntl
 import ipaddress
 import re
 import secrets
 import socket
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 from phonate.errors import PhonateError
@@ -14,12 +12,11 @@ from phonate.outputs.web import LOOPBACK, PREFERRED_PORT, USUAL_PORT
 
 TOKEN_LETTERS = "abcdefghjkmnpqrstuvwxyz23456789"
 """None can be mistaken for another, as the address may have to be typed on a phone."""
-SIOCGIFADDR = 0x8915
 HOST_HEADER = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+))(?::[0-9]{1,5})?", re.ASCII)
 """Strict, as the header is repeated in the page's content policy."""
 
 
-def _new_token() -> str:
+def new_token() -> str:
     return "".join(secrets.choice(TOKEN_LETTERS) for _ in range(20))
 
 
@@ -27,7 +24,7 @@ def _new_token() -> str:
 class Access:
     host: str
     """What the user asked to listen on."""
-    token: str = field(default_factory=_new_token)
+    token: str = field(default_factory=new_token)
 
     def refusal(self, token: str, host: str, origin: str | None, reached: str) -> str | None:
         """Judge a request by its token, its two headers and the address that it reached."""
@@ -43,15 +40,8 @@ class Access:
         if origin is not None and origin.lower() != f"http://{host}".lower():
             return "Another site may not use this page."
         if not secrets.compare_digest(token.encode(errors="replace"), self.token.encode()):
-            return "The token is missing or wrong, and each run has a new one."
+            return "The token is missing, wrong or out of date."
         return None
-
-    def addresses(self, listener: socket.socket) -> list[str]:
-        """What to open in a browser."""
-        bound, port = listener.getsockname()[:2]
-        hosts = _own_addresses() if ipaddress.ip_address(bound).is_unspecified else [bound]
-        hosts = [f"[{host}]" if ":" in host else host for host in hosts]
-        return [f"http://{host}:{port}/?token={self.token}" for host in hosts]
 
 
 def is_loopback(host: str) -> bool:
@@ -79,11 +69,14 @@ def listen(host: str, port: int) -> socket.socket:
         ) from None
 
 
-def _own_addresses() -> list[str]:
-    found = []
-    with socket.socket() as probe:
-        for _, name in socket.if_nameindex():
-            with suppress(OSError):  # An interface that is down has none.
-                reply = fcntl.ioctl(probe, SIOCGIFADDR, name.encode().ljust(40, b"\0"))
-                found.append(socket.inet_ntoa(reply[20:24]))
-    return sorted(found, key=is_loopback) or [LOOPBACK]
+def own_hosts(bound: str) -> list[str]:
+    """As an address spells them: those by which a socket that is bound so can be reached."""
+    if not ipaddress.ip_address(bound).is_unspecified:
+        return [f"[{bound}]" if ":" in bound else bound]
+    import ifaddr
+
+    found = [str(each.ip) for card in ifaddr.get_adapters() for each in card.ips if each.is_IPv4]
+    usable = (host for host in found if not ipaddress.ip_address(host).is_link_local)
+    # A home's network is 192.168.x.x more often than a container's or a VPN's is.
+    ranked = sorted(usable, key=lambda host: (is_loopback(host), not host.startswith("192.168.")))
+    return ranked or [LOOPBACK]

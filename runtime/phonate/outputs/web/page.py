@@ -1,24 +1,30 @@
 """The command's end of the page: it starts the server, and tells it things without ever waiting."""
 
+import pickle
 import subprocess
 import sys
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from multiprocessing.connection import Pipe
+from dataclasses import asdict, replace
 from typing import Any, Literal, Self
 
 import numpy as np
 
 from phonate.console import note, warn
+from phonate.errors import PhonateError
 from phonate.extras import require
 from phonate.outputs.relay import Relay
-from phonate.outputs.requests import Request
+from phonate.outputs.requests import Order, Request
 from phonate.outputs.web import LOOPBACK, USUAL_PORT
-from phonate.outputs.web.access import Access, is_loopback, listen
+from phonate.outputs.web.access import Access, is_loopback, listen, new_token, own_hosts
+from phonate.outputs.web.result import Result
 from phonate.signals import Counts
 from phonate.sources import Source
+from phonate.system.processes import apart_with
+
+Mode = Literal["doctor", "record", "calibrate", "run", "serve"]
 
 BATCH_S = 0.05
 MOST_WAITING = 40
@@ -27,29 +33,36 @@ IN_VIEW_S = 1.0
 PATIENCE_S = 2.0
 
 
-class Page:
-    """Holds its port from the moment it is made, and serves from `attach` on."""
+def _not_yet(order: Order) -> str:
+    raise PhonateError("phonate is still starting. Try again.")
 
-    def __init__(self, host: str = LOOPBACK, port: int = USUAL_PORT) -> None:
+
+class Page:
+    """Holds its port from the moment it is made, and serves from `start` on."""
+
+    def __init__(self, host: str = LOOPBACK, port: int = USUAL_PORT, token: str = "") -> None:
         require("web")
-        self._access = Access(host)
-        self._connection, theirs = Pipe()
-        with theirs, listen(host, port) as listener:
-            self.addresses = self._access.addresses(listener)
-            shared = [theirs.fileno(), listener.fileno()]
+        self._access = Access(host, token or new_token())
+        with listen(host, port) as listener:
+            self._bound, self.port = listener.getsockname()[:2]
             self._server = subprocess.Popen(
-                [sys.executable, "-P", "-m", "phonate.outputs.web.server", *map(str, shared)],
-                pass_fds=shared,
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                start_new_session=True,  # Ctrl-C is for the command, which then ends the server
+                [sys.executable, "-P", "-m", "phonate.outputs.web.server", str(listener.fileno())],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                **apart_with(listener),  # Ctrl-C is for the command, which then ends the server
             )
+        assert self._server.stdin and self._server.stdout
+        self._to_server, self._from_server = self._server.stdin, self._server.stdout
         self.cue_delays_ms: list[float] = []
         """For each cue, from `show` until a browser had said that it was drawn."""
         self.on_request: Callable[[Request], None] = lambda request: None
         """Is given what a browser asks for, on a thread of the page's."""
+        self.on_order: Callable[[Order], str] = _not_yet
+        """Likewise, but it may take its time. The browser gets its answer, or its error."""
+        self.on_loss: Callable[[], None] = lambda: self._warn(
+            "The page's server has stopped. Start again to get the page back."
+        )
         self._relay = Relay(PATIENCE_S)
-        self._sending = threading.Lock()
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._batch: list[Counts] = []
         self._batched = self._batch_samples = 0
@@ -57,16 +70,40 @@ class Page:
         self._closing = False
         self._warn: Callable[[str], None] = warn
 
-    def attach(self, source: Source, mode: Literal["doctor", "record", "run"]) -> None:
+    @property
+    def addresses(self) -> list[str]:
+        """What to open in a browser, the likeliest to suit a phone first."""
+        token = self._access.token
+        return [f"http://{host}:{self.port}/?token={token}" for host in own_hosts(self._bound)]
+
+    @property
+    def is_private(self) -> bool:
+        return is_loopback(self._access.host)
+
+    def start(self, mode: Mode) -> None:
         """Start serving, and print the address."""
-        self._batch_samples = round(BATCH_S * source.layout.rate_hz)
-        self._send((self._access, source.layout))
-        self.show({"mode": mode, "simulated": source.simulated}, urgent=True)
+        self._send("start", (self._access, mode))
         self._listener.start()
-        for address in self.addresses:
-            note(f"The page is at {address}")
-        if not is_loopback(self._access.host):
+        self._print_addresses()
+        if not self.is_private:
             warn("The page is open to the network, unencrypted. Use a network that you trust.")
+
+    def show_source(self, source: Source) -> None:
+        """The samples that follow are this source's."""
+        self._batch, self._batched = [], 0
+        self._batch_samples = round(BATCH_S * source.layout.rate_hz)
+        self._send("layout", source.layout)
+        self.show({"simulated": source.simulated}, urgent=True)
+
+    def attach(self, source: Source, mode: Mode) -> None:
+        self.start(mode)
+        self.show_source(source)
+
+    def use_token(self, token: str) -> None:
+        """Browsers that came with the old one are shut out."""
+        self._access = replace(self._access, token=token)
+        self._send("access", self._access)
+        self._print_addresses()
 
     def share_warnings(self, source: Source) -> None:
         """From now on they show on the page, as well as where they go already."""
@@ -86,46 +123,71 @@ class Page:
         self._batched += len(counts)
         if self._batched >= self._batch_samples:
             if self._relay.waiting < MOST_WAITING:
-                self._send(("samples", self._batch))
+                self._send("samples", self._batch)
             self._batch, self._batched = [], 0
 
     def show(self, state: dict[str, Any], urgent: bool = False) -> None:
         """Replace these parts of what the page shows. They must be fit for JSON."""
         if urgent or self._relay.waiting < MOST_WAITING:
-            self._send(("state", state))
+            self._send("state", state)
+
+    def show_result(self, result: Result | None) -> None:
+        self.show({"result": result and asdict(result)}, urgent=True)
 
     def add(self, log: Literal["words", "warnings"], entry: dict[str, Any]) -> None:
-        self._send((log, entry))
+        """An entry with the `key` of an earlier one adds to that."""
+        self._send(log, entry)
+
+    def clear(self) -> None:
+        """Take all that was said off the page."""
+        self._send("clear", None)
 
     def warn(self, message: str) -> None:
         self.add("warnings", {"text": message})
         self._warn(message)
 
-    def _send(self, message: tuple[Any, Any]) -> None:
-        with self._sending:  # Warnings come from other threads. It is held for microseconds.
-            self._relay.submit(self._deliver, message)
+    def _print_addresses(self) -> None:
+        for address in self.addresses:
+            note(f"The page is at {address}")
 
-    def _deliver(self, message: tuple[Any, Any]) -> None:
+    def _send(self, kind: str, body: Any) -> None:
+        self._relay.submit(self._deliver, (kind, body))
+
+    def _deliver(self, message: tuple[str, Any]) -> None:
         kind, body = message
-        self._connection.send((kind, np.concatenate(body)) if kind == "samples" else message)
+        pickle.dump((kind, np.concatenate(body)) if kind == "samples" else message, self._to_server)
+        self._to_server.flush()
 
     def _listen(self) -> None:
-        with suppress(EOFError, OSError):
+        with suppress(EOFError, OSError, pickle.UnpicklingError):
             while True:
-                kind, body = self._connection.recv()
+                kind, body = pickle.load(self._from_server)
                 if kind == "request":
                     self.on_request(body)
-                    continue
-                self._seen_s = time.monotonic()
-                if body is not None:
-                    self.cue_delays_ms.append(body)
+                elif kind == "order":
+                    threading.Thread(target=self._obey, args=body, daemon=True).start()
+                else:
+                    self._seen_s = time.monotonic()
+                    if body is not None:
+                        self.cue_delays_ms.append(body)
         if not self._closing:
-            self._warn("The page's server has stopped. Start again to get the page back.")
+            self.on_loss()
+
+    def _obey(self, number: int, order: Order) -> None:
+        done, text = False, "That failed. The terminal, or the journal, says why."
+        try:
+            done, text = True, self.on_order(order)
+        except PhonateError as error:
+            text = str(error)
+        except OSError as error:
+            text = f"That was not saved: {error.strerror or error}."
+        finally:
+            self._send("answer", (number, done, text))
 
     def close(self) -> None:
         self._closing = True
         if self._listener.is_alive():
-            self._send(("end", None))
+            self._send("end", None)
             with suppress(subprocess.TimeoutExpired):
                 self._server.wait(PATIENCE_S)
         self._server.kill()
@@ -133,7 +195,9 @@ class Page:
         self._relay.close()
         if self._listener.is_alive():
             self._listener.join()
-        self._connection.close()
+        self._from_server.close()
+        with suppress(OSError):  # what it had not read
+            self._to_server.close()
 
     def __enter__(self) -> Self:
         return self

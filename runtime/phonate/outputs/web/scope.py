@@ -23,6 +23,7 @@ class Scope:
         self._quality = RollingQuality(layout)
         self._step = ceil(layout.rate_hz / FASTEST_HZ)
         self.rate_hz = float(layout.rate_hz / self._step)
+        self.banks = ceil(len(layout.channels) / BANK)
         self.samples = 0
         """So far, at `rate_hz`."""
         self._ring = np.zeros((ceil(KEPT_S * self.rate_hz), len(layout.channels)), np.float32)

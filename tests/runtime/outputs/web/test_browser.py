@@ -23,7 +23,7 @@ from phonate.outputs.web.decoding import PageOutput
 from phonate.outputs.web.page import Page
 from phonate.recordings.edf import read_edf
 from phonate.sources import open_source
-from phonate.stages.decision import Event
+from phonate.stages.decision import Event, Utterance
 
 MARKUP = "<img src=x onerror=alert(1)>"
 OFFLINE = [
@@ -115,37 +115,54 @@ def test_a_pause_keeps_words_from_the_pipe_and_unused_electrodes_are_marked(
         assert len(sent) == rows.count() - paused.count() > 0
 
 
-def test_a_word_fades_and_can_be_corrected(phone):
-    corrections, times = [], {"p50": 1, "p99": 1}
-    controls = Controls(["yes", "no", MARKUP], corrections.append)
+def test_the_chooser_outlasts_newer_words_and_teaches_the_one_that_it_names(phone):
+    lessons, times = [], {"p50": 1, "p99": 1}
+    controls = Controls(["yes", "no", MARKUP], lambda *lesson: lessons.append(lesson))
     with Page(port=0) as page:
         page.attach(open_source("sim:emg"), "run")
         outputs = controls, PageOutput(page, 500, controls=controls)
         phone.goto(page.addresses[0])
-        expect(phone.locator("#timing")).to_be_visible()
 
-        def hear(word):
+        def tick():
             for output in outputs:
-                output.write(Frame(99, True, {}, Event(1.0, word, 0.9)))
+                output.tick(Progress(100, None, 0, 0, times, times))
 
-        def correct(choice):
-            phone.get_by_role("button", name="That was wrong").click()
-            expect(phone.locator("#choices button")).to_have_text(["I said nothing", "no", MARKUP])
-            phone.get_by_role("button", name=choice).click()
-            for _ in takewhile(lambda _: controls.last, range(3000)):
+        def hear(number, word, *likeliest):
+            scores = {each: 1 / rank for rank, each in enumerate(likeliest, 1)}
+            event = word and Event(number, word, 0.9, number)
+            ended = Utterance(number, number, 0.5, dict(sorted(scores.items())), word)
+            for output in outputs:
+                output.write(Frame(99, True, {}, event, utterance=ended))
+
+        def choose(choice):
+            before = len(lessons)
+            phone.get_by_role("dialog").get_by_role("button", name=choice).click()
+            for _ in takewhile(lambda _: len(lessons) == before, range(3000)):
                 phone.wait_for_timeout(20)
-                for output in outputs:
-                    output.tick(Progress(100, None, 0, 0, times, times))
-            expect(phone.get_by_role("button", name="That was wrong")).to_be_disabled()
+                tick()
 
-        hear("yes")
-        expect(phone.locator("#transcript b")).to_have_text(["yes"])
-        expect(phone.locator("#word")).to_be_empty()  # it has faded, but can still be corrected
-        correct(MARKUP)
+        tick()
+        hear(1, "yes", "yes", MARKUP, "no")
+        hear(2, None, "no", MARKUP, "yes")
+        rows, choices = phone.locator("#transcript b"), phone.locator("#choices button")
+        expect(rows).to_have_text(["not understood", "yes"])
+        phone.get_by_role("button", name="That was wrong").click()
+        hear(3, "no", "no", "yes", MARKUP)
+        expect(rows).to_have_count(3)
+        expect(choices).to_have_text(["I said nothing", MARKUP, "no", "“yes” was right"])
+        choose(MARKUP)
         expect(phone.locator("#notice")).to_contain_text(f"should have been '{MARKUP}'")
-        hear("yes")
-        correct("I said nothing")
-    assert corrections == [MARKUP, None]
+        expect(phone.locator("#transcript li").last).to_contain_text(f"yes {MARKUP}corrected")
+
+        phone.get_by_role("button", name="It missed a word").click()
+        expect(choices).to_have_text(["I said nothing", "no", MARKUP, "yes"])
+        choose("yes")
+        expect(phone.locator("#said")).to_have_text("no")
+        phone.locator("#transcript button").first.press("Enter")
+        choose("I said nothing")
+        expect(phone.locator("#word")).to_be_empty()
+        expect(phone.locator("#said")).to_have_text("That was not what I meant.")
+    assert lessons == [(1, MARKUP), (2, "yes"), (3, None)]
 
 
 def test_the_page_pauses_a_recording_and_redoes_a_word(phone, tmp_path):

@@ -70,13 +70,14 @@ def test_only_a_sound_request_with_the_token_host_and_origin_changes_a_run(page)
     for origin in "http://site.example", "null", "http://127.0.0.1:1":
         assert status(page, "/control?{}", pause, Origin=origin) == 403
     assert status(page, "/control?{}&do=pause") == 405
-    for body in "pause", "[]", "7", '{"do": "quit"}', '{"do": "correct", "label": 1}', "[" * 4000:
+    for body in "pause", "[]", "7", '{"do": "quit"}', '{"do": "teach", "label": 1}', "[" * 4000:
         assert status(page, "/control?{}", body) == 400
-    assert status(page, "/control?{}", pause + " " * 5000) == 413
+    assert status(page, "/control?{}", pause + " " * 600_000) == 413
     assert status(page, "/control?{}", '{"do": "redo"}') == 409  # which is for record
-    correct = '{"do": "correct", "event": 3, "label": "no"}'
+    assert status(page, "/order?{}", '{"do": "erase"}') == 404  # which is for serve
+    correct = '{"do": "teach", "utterance": 3, "label": "no"}'
     assert status(page, "/control?{}", correct, Origin=own) == 202
-    assert asked.get(timeout=60) == Request("correct", 3, "no") and asked.empty()
+    assert asked.get(timeout=60) == Request("teach", 3, "no") and asked.empty()
 
 
 def test_the_content_policy_names_the_socket_and_nothing_that_a_header_slips_in(page):
@@ -141,12 +142,13 @@ def test_the_spectrum_is_scipys_and_a_fast_signal_is_averaged_down():
 
 
 def test_a_browser_that_was_long_away_gets_one_bounded_update():
-    feed, viewer = Feed(layout(250, 3)), Viewer()
+    feed, viewer = Feed(), Viewer()
+    feed.take("layout", layout(250, 3))
     feed.update_for(viewer)
     for second in range(200):
         feed.take("samples", np.zeros((250, 3), np.int32))
-        feed.take("words", second)
+        feed.take("words", {"time": second})
     update = json.loads(text := feed.update_for(viewer))
     assert len(text) < 40_000 and not update["trace"]["continues"]
-    assert update["words"] == list(range(200))[-KEPT_ENTRIES:]
+    assert [word["time"] for word in update["words"]] == list(range(200))[-KEPT_ENTRIES:]
     assert [channel["status"] for channel in update["electrodes"]["channels"]] == ["flat"] * 3

@@ -1,64 +1,45 @@
 // The buttons. They only ask: what the page shows is always the command's own state.
 
-const NOTICE_MS = 6000;
-const controls = { state: null, choosingFor: null, notices: null, noticeTimer: 0 };
+let noticesSeen = null;
 
-function showNotice(text) {
-  write($("notice"), text);
-  clearTimeout(controls.noticeTimer);
-  controls.noticeTimer = setTimeout(() => write($("notice"), ""), NOTICE_MS);
+const ask = (request) => post("/control", request);
+
+function teach({ utterance, run }, label) {
+  ask({ do: "teach", utterance, run, label });
 }
 
-async function ask(request) {
-  // Under the page's own referrer policy, some browsers would send a null Origin.
-  const options = { method: "POST", body: JSON.stringify(request), referrerPolicy: "same-origin" };
-  const reply = await fetch(`/control${location.search}`, options).catch(() => null);
-  if (!reply?.ok) showNotice("That did not reach phonate. Try again.");
+/** The question names its utterance, so it can stay open while other words come. */
+function askWhatWasMeant(heard) {
+  const { label, time, likeliest = [] } = heard;
+  const words = [...new Set([...likeliest, ...state.controls.words])].filter((word) => word !== label);
+  const choices = words.map((word) => [word, () => teach(heard, word)]);
+  choices.unshift(["I said nothing", () => teach(heard, null), "other"]);
+  if (label !== null) choices.push([`“${label}” was right`, () => teach(heard, label), "other"]);
+  choose(label === null ? `What did you say at ${clock(time)}?` : `What should “${label}” at ${clock(time)} have been?`, choices);
 }
 
-function choice(text, label, event) {
-  const button = Object.assign(element("button", text, label === null ? "nothing" : ""), { dir: "auto" });
-  button.onclick = () => {
-    closeChoices();
-    ask({ do: "correct", event, label });
-  };
-  return button;
-}
-
-function openChoices({ words, last, events }) {
-  write($("mistaken"), last);
-  const others = words.filter((word) => word !== last).map((word) => choice(word, word, events));
-  $("choices").replaceChildren(choice("I said nothing", null, events), ...others);
-  controls.choosingFor = events;
-  $("choosing").hidden = false;
-  $("wrong").setAttribute("aria-expanded", true);
-}
-
-function closeChoices() {
-  controls.choosingFor = null;
-  $("choosing").hidden = true;
-  $("wrong").setAttribute("aria-expanded", false);
-}
-
-function showControls(state) {
-  controls.state = state;
-  $("controls").hidden = !state;
-  if (!state) return;
-  write($("pause"), state.paused ? "Resume" : "Pause");
-  Object.assign($("wrong"), { hidden: !state.words, disabled: !state.last });
-  Object.assign($("redo"), { hidden: typeof state.redo !== "boolean", disabled: !state.redo });
-  if (controls.choosingFor !== null && (controls.choosingFor !== state.events || !state.last)) {
-    closeChoices();
-    showNotice("Nothing was corrected, as a newer word came.");
-  }
-  if (controls.notices !== null && controls.notices !== state.notices) showNotice(state.notice);
-  controls.notices = state.notices;
+function showControls(controls) {
+  $("controls").hidden = !controls;
+  if (!controls) return;
+  write($("pause"), controls.paused ? "Resume" : "Pause");
+  const word = newestWord(), untaught = word && !("taught" in word);
+  Object.assign($("right"), { hidden: !controls.learns, disabled: !untaught });
+  Object.assign($("wrong"), { hidden: !controls.words, disabled: !untaught });
+  Object.assign($("missed"), { hidden: !controls.learns, disabled: !newestRefused() });
+  Object.assign($("redo"), { hidden: typeof controls.redo !== "boolean", disabled: !controls.redo });
+  if (noticesSeen !== null && controls.notices > noticesSeen) showNotice(controls.notice);
+  noticesSeen = controls.notices;
 }
 
 function connectButtons() {
-  $("pause").onclick = () => ask({ do: controls.state.paused ? "resume" : "pause" });
+  $("pause").onclick = () => ask({ do: state.controls.paused ? "resume" : "pause" });
   $("redo").onclick = () => ask({ do: "redo" });
-  $("wrong").onclick = () => (controls.choosingFor === null ? openChoices(controls.state) : closeChoices());
+  $("right").onclick = () => teach(newestWord(), newestWord().label);
+  $("wrong").onclick = () => askWhatWasMeant(newestWord());
+  $("missed").onclick = () => askWhatWasMeant(newestRefused());
+  $("cancel").onclick = () => $("choosing").close();
   // A clicked button gives up the focus, or a word whose action is Space or Enter would press it.
-  $("controls").addEventListener("click", ({ target, detail }) => detail && target.blur());
+  document.addEventListener("click", ({ target, detail }) => {
+    if (detail && target.closest("button")) document.activeElement.closest("button")?.blur();
+  });
 }

@@ -1,4 +1,3 @@
-"use strict";
 // The traces are filtered here, for the eye alone, so that it costs the decoding computer nothing.
 
 const SHOWN_S = 5;

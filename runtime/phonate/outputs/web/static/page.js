@@ -1,56 +1,33 @@
-// Takes updates from the server and shows them. Users' text only ever goes into textContent.
+// Takes updates from the server, and shows the screen that the address names.
 
-const KEPT_ENTRIES = 100;
 const MOST_SCORES = 8;
-const WORD_MS = 3000;
-const CURES = {
-  railed: "the electrode or the reference is off the skin, or the gain is too high.",
-  flat: "the channel is switched off or shorted.",
-  noisy: "poor contact, or a broken lead.",
-  stuck: "its value no longer changes; check the lead and the amplifier.",
-  loose: "press the electrode down, and tape its lead.",
-  hum: "check the contact, and move away from mains leads and chargers.",
-};
+const AWAY_S = 2;
+const SHUT_OUT = 4003;
 const RUN_STATES = { on: "decoding", silent: "silent: settling, late or a failed electrode", waiting: "waiting for samples" };
-
-const $ = (id) => document.getElementById(id);
-const view = {
-  bank: 0, channels: [], mainsHz: null, traces: [], design: "", scale: 0, spectrum: null, ended: false,
-  faults: new Map(), ignored: new Set(), fading: null,
-};
-
-function element(tag, textContent = "", className = "") {
-  return Object.assign(document.createElement(tag), { textContent, className });
-}
-
-/** Untouched if it is the same, so that a screen reader says a word once. */
-function write(node, text) {
-  if (node.textContent !== text) node.textContent = text;
-}
-
-function writeLarge(node, text, idle) {
-  write(node, text);
-  node.classList.toggle("idle", idle);
-  node.style.setProperty("--letters", [...text].length + 2);
-}
+const TITLES = { talk: "Talk", vocabulary: "Words", fitting: "Electrodes", train: "Train", settings: "Settings" };
+let screenShown = null;
 
 function showState(text, good = false) {
   write($("state"), text);
   $("state").classList.toggle("good", good);
 }
 
-function onScreen(node) {
-  const { top, bottom } = node.getBoundingClientRect();
-  return top < innerHeight && bottom > 0;
+/** Other commands have one screen. In `serve`, a recording takes the place of any. */
+function showScreen() {
+  const asked = location.hash.slice(1), serving = state.mode === "serve";
+  const usual = !serving ? "only" : Object.hasOwn(TITLES, asked) ? asked : "talk";
+  const screen = state.take ? "take" : asked === "listener" ? asked : usual;
+  if (screen === screenShown || !state.mode) return;
+  for (const part of document.querySelectorAll("[data-screens]")) {
+    part.classList.toggle("elsewhere", !part.dataset.screens.split(" ").includes(screen));
+  }
+  for (const link of $("screens").children) link.ariaCurrent = link.hash === `#${screen}` ? "page" : null;
+  document.title = [TITLES[screen], "phonate"].filter(Boolean).join(" · ");
+  document.querySelector(".refusal")?.remove();
+  if (screenShown) document.querySelector("main").focus();
+  scrollTo(0, 0);
+  screenShown = screen;
 }
-
-function prepend(list, item) {
-  list.prepend(item);
-  list.children[KEPT_ENTRIES]?.remove();
-}
-
-const clock = (s) => `${Math.floor(s / 60)}:${String(Math.floor(s % 60)).padStart(2, "0")}`;
-const unitName = (unit) => unit.replace("uV", "µV");
 
 function bar(name, share, figure) {
   const fill = element("i", "", share > 1 ? "over" : "");
@@ -59,44 +36,23 @@ function bar(name, share, figure) {
 }
 
 function showCues({ word, held, closing, done, total, left_s: leftS }, paused) {
-  const idle = view.ended ? "Finished" : paused ? "Paused" : held ? "Get ready" : closing ? "Keep still" : "+";
-  const cue = view.ended ? null : word;
+  const over = state.ended || state.concluding, cue = over ? null : word;
+  const idle = over ? "Finished" : paused ? "Paused" : held ? "Get ready" : closing ? "Keep still" : "+";
   writeLarge($("cue"), cue ?? idle, cue === null);
   Object.assign($("progress"), { max: total, value: done });
-  write($("cues-done"), `${done} of ${total} cues` + (view.ended ? "" :
+  write($("cues-done"), `${done} of ${total} cues` + (over ? "" :
     `, ${clock(leftS)} left. Say each word once as it shows, and keep still at the +.`));
 }
 
-function clearWord() {
-  view.fading?.cancel();
-  write($("word"), "");
-}
-
-/** It fades in, so that a repeated word shows as new, and out, so that an old one does not. */
-function showWord(label, ageMs) {
-  clearWord();
-  if (ageMs >= WORD_MS) return;
-  writeLarge($("word"), label, false);
-  view.fading = $("word").animate({ opacity: [0.2, 1, 1, 0], offset: [0, 0.08, 0.5, 1] }, { duration: WORD_MS, fill: "forwards" });
-  Object.assign(view.fading, { currentTime: ageMs, onfinish: clearWord });
-}
-
-function addWord({ time, label, confidence, meant, verdict, paused, at_s: atS }, nowS) {
-  if (label !== null && !paused) showWord(label, 1000 * (nowS - atS));
-  const row = element("li", "", verdict ?? "");
-  row.classList.toggle("paused", paused);
-  row.append(Object.assign(element("b", label ?? "–"), { dir: "auto" }));
-  if (verdict) {
-    const truth = element("span", "meant ");
-    truth.append(element("bdi", meant ?? "nothing"), verdict === "right" ? "" : ` (${verdict})`);
-    row.append(truth);
-  }
-  row.append(element("small", [paused && "paused", confidence?.toFixed(2), clock(time)].filter(Boolean).join(" · ")));
-  prepend($("transcript"), row);
+/** A recording that has no cues, or none yet. */
+function showUncued({ take, link, daily_s: dailyS }, paused) {
+  const going = take === "daily" && link;
+  writeLarge($("cue"), paused ? "Paused" : going ? "Do anything but say the words" : "Get ready", true);
+  Object.assign($("progress"), { max: dailyS, value: going ? link.time : 0 });
+  write($("cues-done"), going ? `${clock(Math.max(dailyS - link.time, 0))} left. Chew, swallow, yawn, smile and turn your head.` : "");
 }
 
 function showRun(run, { budget_ms: budgetMs, algorithmic_ms: algorithmicMs }, paused) {
-  view.faults = new Map(run.faults);
   showState(paused ? "paused" : RUN_STATES[run.state], run.state === "on" && !paused);
   write($("idle"), paused ? "paused" : run.state === "on" ? "listening" : "not listening");
   // The likeliest, in the model's order so that they do not jump about.
@@ -111,98 +67,89 @@ function showRun(run, { budget_ms: budgetMs, algorithmic_ms: algorithmicMs }, pa
   write($("delays"), `Frames over budget: ${run.deadline_misses}.\nAlgorithmic delay: ${Math.round(algorithmicMs)} ms.`);
 }
 
-function showElectrodes({ channels, mains_hz: mainsHz }, bankSize) {
-  // In a run, the decoder's own watch has the last word.
-  for (const channel of channels) {
-    channel.status = view.ignored.has(channel.name) ? "ignored" : view.faults.get(channel.name) ?? channel.status;
-  }
-  Object.assign(view, { channels, mainsHz: mainsHz ?? view.mainsHz });
-  const grid = $("electrodes");
-  channels.forEach(({ name, unit, status, std }, i) => {
-    const bank = Math.floor(i / bankSize);
-    if (!grid.children[i]) {
-      const button = grid.appendChild(element("button"));
-      button.append(element("bdi", name), element("small"));
-      button.style.setProperty("--trace", COLOURS[i % bankSize]);
-      button.onclick = () => (view.bank = bank);
-    }
-    const button = grid.children[i];
-    button.setAttribute("aria-pressed", bank === view.bank);
-    button.classList.toggle("faulty", !["ok", "ignored", undefined].includes(status));
-    button.classList.toggle("ignored", status === "ignored");
-    write(button.lastChild, status === "ok" ? `ok, ${std.toFixed(0)} ${unitName(unit)}` : status ?? "…");
-  });
-  const statuses = channels.map((channel) => channel.status).filter((status) => status !== "ignored");
-  write($("usable"), [
-    statuses[0] && `${statuses.filter((status) => status === "ok").length} of ${statuses.length} ok`,
-    view.ignored.size && `${view.ignored.size} ignored by the model`,
-    view.mainsHz && `mains ${view.mainsHz} Hz`,
-    channels.length > bankSize && "pick one to see its traces",
-  ].filter(Boolean).join(", "));
-  write($("cures"), Object.entries(CURES).flatMap(([status, cure]) => {
-    const names = channels.filter((channel) => channel.status === status).map(({ name }) => name);
-    return names.length ? `${names.slice(0, 12).join(", ")}${names[12] ? ", …" : ""} ${status}: ${cure}` : [];
-  }).join("\n"));
+function showResult(result) {
+  $("result").hidden = !result;
+  if (!result) return;
+  write($("headline"), result.headline);
+  writeList($("remarks"), result.remarks);
+  writeRows($("verdicts"), result.words);
+  if (screenShown === "train") $("result").scrollIntoView({ block: "nearest" });
 }
 
-function takeSamples({ channels, rate_hz: rateHz, continues, values }) {
-  const sections = designFilter($("band").value.split(",").map(Number), view.mainsHz, rateHz);
-  if (!continues) view.traces = Array.from({ length: channels }, () => new Trace(rateHz, sections));
-  else if (String(sections) !== view.design) view.traces.forEach((trace) => trace.refilter(sections));
-  view.design = String(sections);
-  const samples = new Float32Array(Uint8Array.from(atob(values), (c) => c.charCodeAt(0)).buffer);
-  view.traces.forEach((trace, i) => trace.add(samples.filter((_, at) => at % channels === i)));
+function showAbsence(heading, cause = "") {
+  $("absence").hidden = !heading;
+  write($("absent"), heading ?? "");
+  write($("cause"), cause);
 }
 
-function showSignal({ first, channels, rate_hz: rateHz }) {
-  const shown = Math.round(SHOWN_S * rateHz), bank = view.channels.slice(first, first + channels);
-  const unit = [...new Set(bank.map((channel) => unitName(channel.unit)))].join(" or ");
-  if (onScreen($("traces"))) {
-    view.scale = laneScale(view.traces, shown, view.scale);
-    drawTraces($("traces"), view.traces, bank.map((channel) => channel.name), shown, view.scale);
-    write($("scale"), `±${view.scale} ${unit}, without mains`);
-  }
-  if (view.spectrum && onScreen($("spectrum"))) {
-    drawSpectrum($("spectrum"), view.spectrum);
-    view.spectrum = null;
-  }
-  write($("spectrum-unit"), `unfiltered, dB over 1 ${unit}²/Hz`);
+function clearLogs() {
+  for (const id of ["transcript", "warnings"]) $(id).replaceChildren();
+  clearWord();
 }
 
 function show(update) {
-  const cueBefore = $("cue").textContent, paused = Boolean(update.controls?.paused);
-  view.ignored = new Set(update.ignored);
-  view.ended = Boolean(update.ended);
-  write($("mode"), update.mode ?? "");
-  $("simulated").hidden = !update.simulated;
-  $("cueing").hidden = !update.cues;
-  for (const id of ["words", "scoring", "timing"]) $(id).hidden = update.mode !== "run";
-  if (update.link) write($("link"), `${clock(update.link.time)}, ${update.link.lost} samples lost`);
-  if (update.cues) showCues(update.cues, paused);
+  Object.assign(state, update);
+  const cueBefore = $("cue").textContent, paused = Boolean(state.controls?.paused);
+  const away = !state.ended && !state.concluding && (state.quiet_s > AWAY_S || Boolean(state.away_because));
+  write($("mode"), state.mode === "serve" ? "" : state.mode);
+  $("simulated").hidden = !state.simulated;
+  write($("link"), state.link ? `${clock(state.link.time)}, ${state.link.lost} samples lost` : "");
+  if (state.folder) showServe(update);
+  if (state.folder || state.mode !== "serve") showScreen();
+
+  $("cueing").hidden = !(state.cues || state.take);
+  if (state.cues) showCues(state.cues, paused);
+  else if (state.take) showUncued(state, paused);
+  if ("result" in update) showResult(update.result);
+
+  if (update.cleared) clearLogs();
+  for (const id of ["words", "to-listener", "scoring", "timing"]) $(id).hidden = !state.run;
   for (const word of update.words) addWord(word, update.now_s);
-  if (paused || update.controls?.last === null) clearWord();
-  showControls(view.ended || update.mode === "doctor" ? null : update.controls);
-  if (update.run) showRun(update.run, update.delays, paused);
-  else showState(paused ? "paused" : update.mode === "record" ? "recording" : "listening", !paused);
+  if (update.words.length || "controls" in update) enableRows();
+  if (paused) clearWord();
+  if ("layout" in update) showLayout(update.layout);
+  if ("message" in update || update.layout) showMessage(state.message);
+  if ("said" in update) showSaid(update.said);
+  showControls(state.ended || state.mode === "doctor" ? null : state.controls);
+
+  if (state.run) showRun(state.run, state.delays, paused);
+  else if (away) showState(RUN_STATES.waiting);
+  else showState(paused ? "paused" : state.cues || state.take || state.mode === "record" ? "recording" : "board on", !paused);
+  showAbsence(away ? "The board is away. Switch it on, and phonate carries on by itself." : null, state.away_because ?? "");
   for (const { text } of update.warnings) prepend($("warnings"), element("li", text));
   $("warned").hidden = !$("warnings").children.length;
-  if (update.electrodes) showElectrodes(update.electrodes, update.bank);
-  takeSamples(update.trace);
+
+  if (update.electrodes || (away && state.electrodes)) showElectrodes(state.electrodes, state.bank, away);
+  if (update.trace) takeSamples(update.trace);
   view.spectrum = update.spectrum ?? view.spectrum;
   // Plotting is the slow part, and must not hold up a new cue or word.
-  if (!update.words.length && $("cue").textContent === cueBefore) showSignal(update.trace);
-  if (view.ended) {
+  if (update.trace && !update.words.length && $("cue").textContent === cueBefore) showSignal(update.trace);
+  if (state.ended) {
     showState("ended");
     write($("idle"), "ended");
   }
   document.body.classList.toggle("paused", paused);
-  document.body.classList.toggle("ended", view.ended);
+  document.body.classList.toggle("ended", Boolean(state.ended) || away);
+}
+
+function showDisconnected(shutOut) {
+  showState("disconnected");
+  write($("idle"), "disconnected");
+  showControls(null);
+  if (state.electrodes) showElectrodes(state.electrodes, state.bank, true);
+  writeLarge($("cue"), "Disconnected", true);
+  showAbsence(shutOut ? "The address has been changed. Open the new one." : "phonate cannot be reached. This page carries on when it is back.");
+  document.body.classList.add("ended");
 }
 
 function connect() {
   const socket = new WebSocket(`ws://${location.host}/live${location.search}`);
-  // The server sends its whole history to a new connection.
-  socket.onopen = () => ["transcript", "warnings"].forEach((id) => $(id).replaceChildren());
+  // The server sends all that it has to a new connection.
+  socket.onopen = () => {
+    state = {};
+    clearLogs();
+    showResult(null);
+  };
   socket.onmessage = ({ data }) => {
     show(JSON.parse(data));
     // Answer once this is painted. A hidden tab paints nothing, so it is sent nothing more.
@@ -210,14 +157,10 @@ function connect() {
       if (socket.readyState === WebSocket.OPEN) socket.send(view.bank);
     }));
   };
-  socket.onclose = () => {
-    if (view.ended) return;
-    showState("disconnected");
-    write($("idle"), "disconnected");
-    showControls(null);
-    writeLarge($("cue"), "Disconnected", true);
-    document.body.classList.add("ended");
-    setTimeout(connect, 1000);
+  socket.onclose = ({ code }) => {
+    if (state.ended && state.mode !== "serve") return;
+    showDisconnected(code === SHUT_OUT);
+    if (code !== SHUT_OUT) setTimeout(connect, 1000);
   };
 }
 
@@ -227,6 +170,10 @@ function keepAwake() {
 }
 
 document.addEventListener("visibilitychange", keepAwake);
+addEventListener("hashchange", showScreen);
 keepAwake();
+showSaid(null);
 connectButtons();
+connectTranscript();
+connectServe();
 connect();

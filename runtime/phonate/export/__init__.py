@@ -1,0 +1,1 @@
+"""A decoder as a CMake project, for programs that have no Python."""

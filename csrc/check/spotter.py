@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from threading import Event
+from unittest.mock import patch
 
 import numpy as np
 
@@ -20,10 +21,11 @@ from phonate.recordings.edf import read_edf
 from phonate.recordings.recording import Gap
 from phonate.sources import Block
 from phonate.sources.file import FileSource
+from phonate.stages import prototypes
 
 RELEASED = Path(__file__).parents[2] / "tests/released/v3"
-ROUNDS = 130
-"""Enough utterances to go round the spotter's stores."""
+ROUNDS, RECENT, REMEMBERED = 30, 32, 16
+"""The stores of utterances are made small, so that these rounds fill them several times."""
 
 
 class Days(FileSource):
@@ -35,7 +37,7 @@ class Days(FileSource):
     def __iter__(self) -> Iterator[Block | Gap]:
         for turn in range(ROUNDS):
             counts = np.array(self.recording.counts[:])
-            if turn % 20 == 9:
+            if turn == 9:
                 counts[1000:, 0] = 0
             if turn > 0.8 * ROUNDS:
                 counts = np.ascontiguousarray(counts[:, [1, 0, 2]])
@@ -55,7 +57,7 @@ class Utterances(Output):
 def teach(loop: Loop, heard: Utterances, done: Event) -> None:
     """Mostly recent utterances, but also forgotten ones and those to come."""
     while not done.wait(0.02):
-        utterance = max(heard.last_id - random.choice([0, 0, 1, 5, 600, -2]), 1)
+        utterance = max(heard.last_id - random.choice([0, 0, 1, 5, 2 * RECENT, -2]), 1)
         loop.teach(utterance, random.choice([*loop.decoder.words, None]))
         loop.pause(random.random() < 0.1)
 
@@ -67,7 +69,9 @@ def save(decoder: Decoder, done: Event) -> int:
         model = decoder.adapted
         manifest = model.manifest
         if learnt := manifest.learnt:
-            assert manifest.spotting and learnt.fits(manifest.spotting, manifest.plan, manifest.words)
+            assert manifest.spotting and learnt.fits(
+                manifest.spotting, manifest.plan, manifest.words
+            )
             seen.add((learnt.words, learnt.corrections))
     return len(seen)
 
@@ -75,7 +79,8 @@ def save(decoder: Decoder, done: Event) -> int:
 def main(built: Path) -> None:
     assert Path(_native.__file__).is_relative_to(built), _native.__file__
     random.seed(0)
-    decoder, heard, done = Decoder.load(RELEASED / "emg.phonate"), Utterances(), Event()
+    with patch.multiple(prototypes, RECENT=RECENT, REMEMBERED=REMEMBERED):
+        decoder, heard, done = Decoder.load(RELEASED / "emg.phonate"), Utterances(), Event()
     source = Days(read_edf(RELEASED / "session.bdf"))
     source.warn = lambda message: None
     loop = Loop(decoder, source, [heard])
@@ -88,8 +93,9 @@ def main(built: Path) -> None:
             done.set()
     teacher.result()
     learnt = decoder.adapted.manifest.learnt
-    assert learnt and learnt.corrections > 10 and saver.result() > 10 and heard.last_id > 512
+    assert learnt
     print(f"{heard.last_id} utterances, {learnt.corrections} corrections, {saver.result()} saves")
+    assert heard.last_id > 2 * RECENT and min(learnt.corrections, saver.result()) > 10
 
 
 if __name__ == "__main__":

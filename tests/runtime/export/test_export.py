@@ -1,6 +1,6 @@
 """An exported library, built and run, beside Python's decoder.
 
-.ci/exported runs these again with other compilers, through CC, CFLAGS and PHONATE_EMULATOR.
+CI runs these again under the sanitizers and on AArch64, through CC, CFLAGS and PHONATE_EMULATOR.
 """
 
 import json
@@ -170,7 +170,9 @@ def test_faults_and_refusals_are_told(project):
     counts[1000:, 1] = counts[1000, 1]
     decoder.push(counts)
     *lines, refusal = lines_of(drive, push(counts) + step(FAULTS) + step(TEACH, 99, b"\xff" * 4))
-    assert dict(line["fault"] for line in lines if "fault" in line) == decoder.electrodes.faults != {}
+    assert (
+        dict(line["fault"] for line in lines if "fault" in line) == decoder.electrodes.faults != {}
+    )
     assert "Utterance 99" in refusal["error"]
 
     for failing in range(1, 8):
@@ -211,7 +213,11 @@ def test_a_graphs_state_and_speech_are_carried_and_its_self_test_is_kept(
     recording, graph = make_recording("cyton", 2), Graph()
     state = graph.op("Add", graph.affine("state", 0.9 * np.eye(8), np.zeros(8)), "features")
     scores = graph.op("Softmax", graph.affine(state, np.eye(8, 2) / 99, np.zeros(2)))
-    outputs = {"scores": (scores, 2), "next_state": (state, 8), "speech": (graph.op("Neg", state), 8)}
+    outputs = {
+        "scores": (scores, 2),
+        "next_state": (state, 8),
+        "speech": (graph.op("Neg", state), 8),
+    }
     model = load_model(make_model(recording.layout))[0]
     model = replace(model, graph=graph.finish({"features": 8, "state": 8}, outputs))
     save_model(model, path := tmp_path / "stateful.phonate")

@@ -55,13 +55,13 @@ def find_bad_segments(surveys: Sequence[Survey]) -> list[list[BadSegment]]:
     still[:, _starts(still).sum(axis=0) > MOST_STILL_SEGMENTS] = False
     # The seconds on either side of a failure hold some of it.
     live = ~_spread(still | railed, len(std) + 2)[1:-1] & recorded[:, None]
-    jolted = live & (wander > JOLT_RATIO * (np.percentile(std, 95, axis=0) + count))
+    jolted = live & (wander > JOLT_RATIO * (_top(std, recorded) + count))
     causes: dict[Cause, Seconds] = {
         "railed": railed & recorded[:, None],
         "stuck": still & (std == 0),
         "flat": still,
-        "noisy": _loud(floor + 0.05 * count, live),
-        "loose": _loud(wander + 0.3 * count, live) | jolted,
+        "noisy": _loud(floor + 0.05 * count, live, recorded),
+        "loose": _loud(wander + 0.3 * count, live, recorded) | jolted,
     }
     edges = np.cumsum([0, *(survey.seconds for survey in surveys)])
     return [
@@ -88,9 +88,14 @@ def _lasting(mask: Seconds, seconds: int) -> Seconds:
     return _spread(_lowest(mask, seconds), len(mask))
 
 
-def _loud(levels: NDArray[np.floating], live: Seconds) -> Seconds:
+def _top(levels: NDArray, recorded: NDArray[np.bool_]) -> NDArray:
+    """Each channel's level in its loudest seconds. Gaps may be most of a recording."""
+    return np.percentile(levels[recorded] if recorded.any() else levels, 95, axis=0)
+
+
+def _loud(levels: NDArray[np.floating], live: Seconds, recorded: NDArray[np.bool_]) -> Seconds:
     """A muscle relaxes, and reaches its neighbours' electrodes too; a bad contact does neither."""
-    loud, top = np.zeros(levels.shape, bool), np.percentile(levels, 95, axis=0)
+    loud, top = np.zeros(levels.shape, bool), _top(levels, recorded)
     for seconds, limit in LOUD:
         floors = _lowest(np.where(live, levels, 0), seconds)
         best = [np.percentile(own[own > 0], 5) if own.any() else 1 for own in floors.T]

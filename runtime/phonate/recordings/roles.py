@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from enum import Enum
 from fractions import Fraction
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,32 +24,51 @@ TRIAL_NAME = (
 CLOCK_NAME = (
     r".*time ?stamps?.*|((unix|lsl|elapsed|epoch|host|pc|system|device|board|local|date) ?)?"
     r"(time|elapsed)( ?(s|ms|us|ns|secs?|seconds|millis|micros|\d+(\.\d+)? ?hz))?"
-    r"|t( (s|ms|us|ns))?|secs?|(milli|micro)?seconds|millis|micros|clock|zeit|tiempo|temps"
+    r"|t( (s|ms|us|ns))?|(milli|micro|nano|[muμn])? ?sec(ond)?s?|millis|micros|minutes|hours|hrs"
+    r"|clock|zeit|tiempo|temps"
 )
 COUNTER_NAME = (
     r"(sample|packet|package|frame|seq|sequence) ?(index|idx|num|number|count|counter|id|no|nr)?"
-    r"|index|idx|counter|n ?seq"
+    r"|index|idx|(e[emx]g )?counter|n ?seq"
 )
 MOTION_NAME = (
     r"(imu ?\d* ?)?((linear )?acc(el(erometer|eration)?)?|gyro?|gyroscope|magnetometer"
     r"|quat(ernion)?|orientation)( ?(channel|axis))? ?\d* ?[wxyz]? ?\d*( (g|mg|dps))?"
     r"|[xyz] ?(dir|axis|acc(el(eration)?)?|gyro?)|(ac?|gy?|mag) ?[xyz]|roll|pitch|yaw|imu.*"
 )
+FILLER_NAME = (
+    r"((e[emx]g|is|was|sample|packet|gap) ?)?(interp(olat(ed?|ion))?|fill(ed|er)|imputed|padded"
+    r"|invalid|synthetic|made ?up|missing|lost|dropped)( ?(flag|samples?|data))?"
+)
+"""A column that is not 0 where a program made up a sample for one that was lost."""
+VALID_NAME = r"((is|data|sample) ?)?valid(ity)?( ?(flag|samples?))?|validation indicator"
+"""A column that is 0 there."""
+MARKER_DETAIL_NAME = (
+    r"(e[emx]g )?(marker|event|trigger|stim(ulus)?) ?"
+    r"(index|idx|count(er)?|num(ber)?|no|type|hardware)"
+)
+DEVICE_NAME = (
+    r"(.* )?(raw ?)?cq( .*)?|(eq|hsi) .+|.*(quality|battery|impedance|rssi).*|temperature"
+    r"|v?batt?( ?(level|v|mv|pct))?|(.* )?lead ?off.*|poor ?signal.*|headband ?on|firmware.*"
+    r"|(.* )?contact( .*)?|signal ?strength"
+    r"|attention|meditation|(delta|theta|alpha|beta|gamma) [a-z]{1,2}(\d+|z)"
+)
+"""What a headset says of itself, and what it works out from the signal."""
 
 
 class Role(Enum):
     SIGNAL = ""
     TRIGGER = (
         r"(status|trig(ger)?s?|trg|sti(m|mulus)?|markers?|mkr|events?)"
-        r"( ?(channel|code|id|value|stream))? ?\d*\+?"
+        r"( ?(channel|code|id|val(ue)?( ?int)?|stream))? ?\d*\+?"
     )
     AUDIO = r"(audio|mic|microphone)( ?(\d+|l|r|left|right))?"
     HOUSEKEEPING = "|".join(
         [
             *(CLASS_NAME, TRIAL_NAME, CLOCK_NAME, COUNTER_NAME, MOTION_NAME),
+            *(FILLER_NAME, VALID_NAME, MARKER_DETAIL_NAME, DEVICE_NAME),
             r"(subject|participant|session)( ?(id|no|number))?|event (date|duration)|date",
             r"sub ?frame",
-            r"battery( ?(level|voltage))?|temperature|rssi|validation indicator",
             r"(not used|other) ?\d*|unnamed.*|(analog|digital) channel.*",
         ]
     )
@@ -56,7 +76,8 @@ class Role(Enum):
 
 def is_named(pattern: str, name: str) -> bool:
     """Whether the name's words match, in any case, whatever parts them or follows in brackets."""
-    words = re.sub(r"[\s_.:-]+", " ", re.sub(r"[(\[].*", "", name)).strip().lower()
+    words = re.sub(r"[(\[【].*", "", normalize("NFKC", name))
+    words = re.sub(r"[\s_.:-]+", " ", words).strip().lower()
     return bool(words and re.fullmatch(pattern, words))
 
 

@@ -27,6 +27,7 @@ GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 PROSE = re.compile(r'[#%]|\s*"?[^\W\d][\w ()/]*"?[:=]\s')
 MONITOR_STAMP = re.compile(r"^(\d\d:\d\d:\d\d\.\d{3}) -> ")
 """What the Arduino serial monitor puts before each line."""
+LONG_SEPARATOR = re.compile(r" *(?:[,;|] *\t+|\t+[,;|]\t*|\|\||::)")
 
 Row = tuple[int, list[str]]
 """A line number, and that line's cells."""
@@ -56,7 +57,10 @@ class Table:
             head += more
         lines, body = chain(head, lines), head[-HEAD_LINES:]
         delimiter = _delimiter(body)
-        if 2 * sum(bool(MONITOR_STAMP.match(line)) for line in body) > len(body):
+        if separator := _long_separator(body):
+            delimiter = "|" if "::" in separator else separator.strip()[0]
+            lines = (line.replace(separator, delimiter) for line in lines)
+        elif 2 * sum(bool(MONITOR_STAMP.match(line)) for line in body) > len(body):
             delimiter = _delimiter([MONITOR_STAMP.sub("", line) for line in body])
             lines = (MONITOR_STAMP.sub(rf"\1{delimiter}", line) for line in lines)
         return cls(path, delimiter, _rows(path, lines, delimiter), head)
@@ -105,7 +109,7 @@ class Table:
                     f"'{self._marks['.']}' and '{self._marks[',']}' are both in this file, so one "
                     "mark may separate thousands. Use one decimal mark and no separators.",
                 )
-        return float(cell.replace(",", ".").replace("\u2212", "-"))
+        return plain_number(cell)
 
     def numbers(self, rows: Sequence[Row], columns: Sequence[int]) -> NDArray[np.float64]:
         """These columns of these rows, as `number` reads them, but faster."""
@@ -123,16 +127,38 @@ class Table:
         return RecordingError(f"{self.path}, line {line}: {message}")
 
 
+def plain_number(cell: str) -> float:
+    """The value of a cell that matches NUMBER."""
+    return float(cell.replace(",", ".").replace("\u2212", "-"))
+
+
 def _is_prose(lines: list[str]) -> bool:
     """Whether many of them are comments, or settings such as "Gain: 300"."""
     return 4 * sum(bool(PROSE.match(line)) for line in lines) > len(lines)
 
 
+def _tabular(head: list[str]) -> list[str]:
+    """The lines that show the delimiter: no comments or settings, and no quoted text."""
+    lines = [re.sub(r'"[^"]*"', "_", line).strip("\n ") for line in head]
+    for aside in (re.compile("$|[%#]"), PROSE):
+        lines = [line for line in lines if not aside.match(line)] or lines
+    return lines
+
+
+def _long_separator(head: list[str]) -> str | None:
+    """One of several characters, as in "1,<tab>1.77", if most lines have no other."""
+    lines = _tabular(head)
+    found = Counter(separator for line in lines for separator in LONG_SEPARATOR.findall(line))
+    for separator, _ in found.most_common(1):
+        rests = (line.replace(separator, "") for line in lines if separator in line)
+        if 2 * sum(not {*"\t|"} & {*rest.strip()} for rest in rests) > len(lines):
+            return str(separator)
+    return None
+
+
 def _delimiter(head: list[str]) -> str:
     """The delimiter on most lines. Commas lose a tie, since they may be decimal marks."""
-    lines = [re.sub(r'"[^"]*"', "", line).strip("\n ") for line in head]
-    lines = [line for line in lines if line and not line.startswith(("%", "#"))]
-    lines = [line for line in lines if not PROSE.match(line)] or lines
+    lines = _tabular(head)
     found = {mark: sum(mark in line for line in lines) for mark in "\t;|,"}
     most = max(found.values())
     if not most:

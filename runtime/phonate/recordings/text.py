@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -16,6 +17,9 @@ MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 LONGEST_LINE = 1 << 20
+UNDECODED = re.compile("[\udc80-\udcff\ufffd]")
+UNIT_SIGN = re.compile("\udcb5(?=[VvSs])|\udcb0(?=[CF])|\udcb1(?= ?\\d)")
+"""The bytes of µ, ° and ± in a unit. Windows's code pages from 1250 to 1258 agree on them."""
 
 
 def read_text(
@@ -48,7 +52,8 @@ def read_lines(
         raise error(f"Cannot read {path}: {problem.strerror}. Check the path.") from None
     with binary:
         encoding = _unicode_form(binary.peek(512)[:512]) or encoding or "utf-8"
-        with io.TextIOWrapper(binary, encoding, errors="replace") as text:
+        errors = "surrogateescape" if encoding == "utf-8" else "replace"
+        with io.TextIOWrapper(binary, encoding, errors) as text:
             for number, line in enumerate(iter(lambda: text.readline(LONGEST_LINE), ""), 1):
                 # A pipe has no size to check beforehand.
                 limit_bytes -= len(line)
@@ -59,6 +64,9 @@ def read_lines(
                         f"{path} is not plain text (line {number} is binary, or over 1 MiB). "
                         "If it is a workbook or an archive, export or unpack it first."
                     )
+                if not line.isascii():
+                    line = UNIT_SIGN.sub(lambda sign: chr(ord(sign[0]) & 0xFF), line)
+                    line = UNDECODED.sub("\ufffd", line)
                 if (at := line.find("\ufffd")) >= 0:
                     raise error(
                         f"{path}, line {number}: '{line[max(at - 20, 0) : at + 20].strip()}' is "

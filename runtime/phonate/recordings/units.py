@@ -1,6 +1,7 @@
 """Physical units as files spell them, and the three that phonate keeps."""
 
 import re
+from unicodedata import normalize
 
 PREFIXES = {"f": 1e-15, "p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "": 1.0}
 UNITS = {
@@ -24,7 +25,7 @@ _SI_UNIT_OF_TYPE = {"mag": "T", "ref_meg": "T", "grad": "T/m"}
 
 def parse_unit(text: str) -> tuple[str, float] | None:
     """("uV", 1000.0) for "mV"; None for what is neither a voltage nor a magnetic field."""
-    text = text.strip().casefold()  # This also turns the micro sign into a Greek mu.
+    text = normalize("NFKC", text).strip().casefold()  # The micro sign becomes a Greek mu.
     for spelling, symbol in _SPELLINGS.items():
         text = text.replace(spelling, symbol)
     return _FOLDED.get(text)

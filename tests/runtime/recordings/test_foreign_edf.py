@@ -7,6 +7,7 @@ import pytest
 
 from phonate.errors import RecordingError
 from phonate.recordings.edf import read_edf
+from phonate.recordings.recording import Gap
 
 KINDS = {"edf": (edfio.Edf, edfio.EdfSignal, 2**15), "bdf": (edfio.Bdf, edfio.BdfSignal, 2**23)}
 CODES = np.repeat([0, 5, 0, 7, 200, 0, 5, 0], 100)
@@ -48,6 +49,20 @@ def generated(path, random):
         signals, data_record_duration=random.choice([0.1, 0.5, 1, 4]).item(), annotations=labels
     ).write(path)
     return path
+
+
+def test_a_headsets_own_channels_and_the_samples_that_it_made_up(tmp_path):
+    noise = np.random.default_rng(0).normal(0, 20, 800)
+    columns = {"AF3": noise, "CQ_AF3": noise, "RAW_CQ": noise, "INTERPOLATED": 1.0 * (CODES == 7)}
+    columns |= {"MarkerIndex": 1.0 * (CODES == 200), "MarkerValueInt": 12.0 * (CODES == 200)}
+    signals = [
+        edfio.EdfSignal(values, 200, label=name, physical_dimension="uV")
+        for name, values in columns.items()
+    ]
+    edfio.Edf(signals).write(tmp_path / "a.edf")
+    recording = read_edf(tmp_path / "a.edf")
+    assert (recording.layout.names, recording.gaps) == (("AF3",), (Gap(300, 100),))
+    assert [(a.onset_s, a.label) for a in recording.annotations] == [(2, "12")]
 
 
 def agrees_with_mne(path):

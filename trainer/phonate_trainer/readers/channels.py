@@ -19,6 +19,7 @@ NOT_SIGNAL = {
     *("accel", "adc", "audio", "dac", "eyegaze", "fitterr", "gsr", "gyro", "hlu", "misc"),
     *("other", "pd", "ppg", "pupil", "resp", "stim", "sysclock", "temp", "trig"),
 }
+SECONDS_CHECKED = 16
 PLAUSIBLE_STD = {"uV": (0.1, 1e5), "fT": (1.0, 1e8), "fT/cm": (0.1, 1e7)}
 
 
@@ -132,17 +133,20 @@ def with_unit(recording: Recording, stated: str, actual: str) -> Recording:
 def check_amplitudes(recording: Recording, stated: str) -> None:
     """Warn if the channels read as `stated` swing by far too much or too little."""
     unit, size = scaled_unit(stated)
-    layout = recording.layout
-    second = next(
-        (b for b in recording.blocks(int(layout.rate_hz) + 1) if isinstance(b, np.ndarray)), None
-    )
-    if second is None:
+    layout, window = recording.layout, int(recording.layout.rate_hz) + 1
+    edges = [0, *(at for g in recording.gaps for at in (g.start, g.start + g.samples))]
+    spans = np.reshape([*edges, len(recording.counts)], (-1, 2)).tolist()
+    seconds = [slice(at, min(at + window, b)) for a, b in spans for at in range(a, b, window)]
+    own, swings = [c.unit == unit for c in layout.channels], []
+    for second in seconds[:: len(seconds) // SECONDS_CHECKED + 1]:
+        stds = (recording.counts[second].std(axis=0) * layout.scales)[own]
+        swings += [np.median(stds[stds > 0])] if stds.any() else []
+    if not swings:
         return
-    stds = (second.std(axis=0) * layout.scales)[[c.unit == unit for c in layout.channels]]
-    if not stds.any():
-        return
-    typical, (low, high) = float(np.median(stds[stds > 0])), PLAUSIBLE_STD[unit]
-    if not low <= typical <= high:
+    # An amplifier may settle, or be off the skin, for much of either half.
+    halves = [np.median(half) for half in np.array_split(swings, min(len(swings), 2))]
+    typical, (low, high) = float(np.median(swings)), PLAUSIBLE_STD[unit]
+    if max(halves) < low or min(halves) > high:
         base = {"uV": "V", "fT": "T", "fT/cm": "T/m"}[unit]
         usual = math.sqrt(low * high)
         likely = min(

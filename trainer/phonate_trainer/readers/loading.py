@@ -113,5 +113,7 @@ def _check_labels(recording: Recording) -> None:
 
 
 def _sidecar(path: Path, kind: str) -> Path | None:
-    table = sidecar_path(path, kind)
-    return table if table.is_file() else None
+    tables = [sidecar_path(path, kind)]
+    if path.suffix.lower() == ".wav":  # As Backyard Brains names it.
+        tables.append(path.with_name(f"{path.stem}-{kind}.txt"))
+    return next((table for table in tables if table.is_file()), None)

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from phonate.errors import RecordingError
 from phonate.recordings.roles import is_named
+from phonate_trainer.readers.clocks.time_formats import seconds_in
 from phonate_trainer.readers.options import scaled_unit
 
 RATE_NAME = (
@@ -16,7 +17,6 @@ RATE_NAME = (
 LOOSE_RATE_NAME = r"(rate|freq(uency)?)( ?hz)?|hz"
 """These may also be the frequency of something else, so the plainer names come first."""
 PERIOD_NAME = r"(samp(le|ling) ?)?(interval|period)|dt|ts|isi|delta ?[tx]|time ?step"
-PERIOD_UNITS_S = {"s": 1, "ms": 1e-3, "us": 1e-6, "μs": 1e-6}
 
 GROUPED = r"[1-4]?\d[, ]\d{3}(?![\d.])"
 """Nobody samples at 2,048 Hz if that comma marks decimals. In a CSV it also parts the cell."""
@@ -34,17 +34,19 @@ RATES = [
 PERIODS = [
     re.compile(pattern, re.IGNORECASE | re.MULTILINE)
     for pattern in (
-        rf"^\W*(?:{PERIOD_NAME}){IS}{AMOUNT} ?([muμ]?s)(?:ec)?\b",
-        rf"{AMOUNT} ?([muμ]?s)(?:ec)?/sample",
+        rf"^\W*(?:{PERIOD_NAME}){IS}{AMOUNT} ?([^\W\d]+)",
+        rf"{AMOUNT} ?([^\W\d]+) ?(?:/|per) ?(?:sample|point)",
     )
 ]
 
 VOLTS = r"(?i:(?:milli|micro|nano|[munµμ]|Âµ)[ _-]?v(?:olts?)?|volts?)"
-BRACKETED = re.compile(r"[(\[{<]([^(\[{<]*?)[)\]}>]")
+OPENING, CLOSING = r"(\[{<\uff08\uff3b\u3010\u3014", r")\]}>\uff09\uff3d\u3011\u3015"
+"""Brackets, with those of East Asian keyboards."""
+BRACKETED = re.compile(f"[{OPENING}]([^{OPENING}]*?)[{CLOSING}]")
 # Tesla is matched in its exact case, since PT and FT are muscles and electrodes.
 UNIT_WORD = re.compile(
     rf"(?:[\W_]+in(?=[\W_]))?(?:^|[\W_]+|(?<=\d)|(?<=[^\W_])(?=[mu]V|[µμ]|Volt|Mi[lc]))"
-    rf"({VOLTS}|[fp]T|[Vv](?=[\W_]*$))(?:rms|pp)?(?![^\W_]|\^|/s|/Hz)"
+    rf"({VOLTS}|[㎵㎶㎷]|[fp]T|[Vv](?=[\W_]*$))(?:rms|pp)?(?![^\W_]|\^|/s|/Hz)"
 )
 
 
@@ -99,10 +101,10 @@ def stated_rates(text: str) -> list[float]:
 def _readings(text: str) -> Iterator[list[float]]:
     for pattern in RATES:
         yield [_in_hertz(n, a or b) for a, n, b in pattern.findall(text)]
-    text = re.sub(rf" ?[(\[]([muμ]?s)[)\]]{IS}{AMOUNT}", r" \2 \1", text)  # "Interval (ms): 5"
+    text = re.sub(rf" ?[(\[](\w+)[)\]]{IS}{AMOUNT}", r" \2 \1", text)  # "Interval (ms): 5"
     for pattern in PERIODS:
         periods_s = [
-            _number(m[m.re.groups - 1]) * PERIOD_UNITS_S[m[m.re.groups].lower()]
+            _number(m[m.re.groups - 1]) * (seconds_in(m[m.re.groups]) or 0)
             for m in pattern.finditer(text)
         ]
         yield [float(f"{1 / period_s:.7g}") for period_s in periods_s if period_s]

@@ -19,7 +19,7 @@ from phonate.recordings.edf.labels import read_annotations, read_triggers
 from phonate.recordings.edf.samples import FileSamples, FileTrack
 from phonate.recordings.edf.signals import CHANNEL, TRACK, distinct, name_of, to_channel
 from phonate.recordings.recording import Annotation, Gap, Recording, merge_gaps
-from phonate.recordings.roles import BY_NAME, Role, role_of
+from phonate.recordings.roles import BY_NAME, FILLER_NAME, Role, is_named, role_of
 from phonate.recordings.sidecars import read_channel_table, sidecar_path
 from phonate.recordings.units import parse_unit
 from phonate.signals import Channel, Layout
@@ -79,11 +79,15 @@ def read_edf(
         annotations = [a for a in annotations if not a.is_cue]
 
     tracks = {}
-    for index in (i for i in roles if roles[i] in (Role.AUDIO, Role.TRIGGER)):
+    others = [i for i in roles if roles[i] is Role.HOUSEKEEPING]
+    fillers = [i for i in others if is_named(FILLER_NAME, names[i])]
+    for index in (i for i in roles if roles[i] in (Role.AUDIO, Role.TRIGGER) or i in fillers):
         signal, samples = signals[index], FileSamples(path, header, [index], onsets)
         own_rate = signal.per_record / header.record_s
         samples.length = math.ceil(counts.length * own_rate / file_rate)
-        if roles[index] is Role.TRIGGER:
+        if index in fillers:
+            gaps += map(span, read_triggers(samples, signal, own_rate))
+        elif roles[index] is Role.TRIGGER:
             annotations += read_triggers(samples, signal, own_rate)
         else:
             keeps_name = signal.transducer.startswith(TRACK) or "Audio" in tracks
@@ -103,7 +107,7 @@ def read_edf(
         read_channel_table(table, layout.names) if sidecar and table.is_file() else {},
         simulated="simulated" in tags,
         cut="cut" in tags,
-        left_out={names[i]: BY_NAME for i in roles if roles[i] is Role.HOUSEKEEPING},
+        left_out={names[i]: BY_NAME for i in others},
     )
 
 

@@ -1,5 +1,6 @@
 """The rate and the gaps, from clocks and counters; and cues that are timed by them."""
 
+import json
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -25,6 +26,13 @@ CLOCKS = {
     "timestamp": 4 * TICKS + 5000,
     "Time (ms)": 4 * TICKS,
     "t_us": 4000 * TICKS,
+    "milliSec": 4 * TICKS,
+    "microSec": 4000 * TICKS,
+    "Zeit [Millisekunden]": 4 * TICKS,
+    "time (mS)": 4 * TICKS,
+    "X [µs]": 4000 * TICKS,
+    "min": TICKS / 250 / 60,
+    "hrs": TICKS / 250 / 3600,
     "micros": (4000 * TICKS + 2**32 - 10**6) % 2**32,
     "timestamp_ns": int(UNIX_S) * 10**9 + 4_000_000 * TICKS,
     "unix time": (UNIX_S + TICKS / 250).round(3),
@@ -138,6 +146,7 @@ LOGS = {
     "samples": ("sample_index,class", [375, 1875]),
     "eeglab": ("latency,type", [376, 1876]),
     "no header": ("", CUES_S),
+    "milliSec": ("time (milliSec),label", 1000 * CUES_S),
     "mne": ("# MNE-Annotations\n# onset, duration, description", ["1.5,0", "7.5,0"]),
     "mne csv": ("onset,duration,description", [f"1970-01-01 00:00:0{s},0" for s in CUES_S]),
     "fieldtrip": ("sample,offset,duration,value", ["376,0,1", "1876,0,1"]),
@@ -183,6 +192,38 @@ def test_cue_logs(read, write, stamped, kind):
 )
 def test_other_tools_files(read, write, stamped, name, text, labels):
     assert cues(read(stamped, events=(write(name, text),))) == [*zip(CUES_S, labels, strict=True)]
+
+
+@pytest.mark.parametrize("header", ["# Markers may be any text.\n# Marker ID,Time (in s)\n", ""])
+@pytest.mark.parametrize("separator", [",\t", ";\t", "\t,", " | ", "||", "::", ", "])
+def test_separators_of_two_characters(read, write, stamped, header, separator):
+    text = f"{header}2,1.5000\n1,7.5000\n".replace(",", separator)
+    assert cues(read(stamped, events=(write("cues.txt", text),))) == [(1.5, "2"), (7.5, "1")]
+
+
+@pytest.mark.parametrize("before_s", [600.0123, 3 * 86400.5, UNIX_S - 40])
+def test_a_clock_that_is_set_while_recording(read, write, table, cli, before_s):
+    ticks = np.arange(3000)
+    times = (UNIX_S + ticks / 250 - before_s * (ticks < 1000)).round(4)
+    path = table({"timestamp": times, "chin": NOISE[:, 0], "lip": NOISE[:, 1]})
+    log = write("cues.csv", f"time,label\n{times[500]},yes\n{times[2000]},no\n")
+    recording = read(path, events=(log,))
+    [gap] = recording.gaps
+    assert (recording.layout.rate_hz, gap.start) == (250, 1000)
+    assert gap.samples == (150_003 if before_s < 1000 else 1)
+    samples = [round(250 * cue.onset_s) for cue in recording.annotations]
+    assert samples == [500, 2000 + gap.samples]
+    facts = json.loads(cli("inspect", path, "--json").stdout)
+    assert ([c["status"] for c in facts["channels"]], facts["failures"]) == (["ok", "ok"], [])
+
+
+@pytest.mark.parametrize("damaged", ["17x0.0", "?", "#VALUE!", "ERR", "0.000", "91714607995.0"])
+@pytest.mark.parametrize("header", [True, False])
+def test_a_first_row_with_a_damaged_time_is_kept_and_named(read, table, capsys, damaged, header):
+    times = [damaged, *(UNIX_S + np.arange(1, 3000) / 250).round(3)]
+    recording = read(table({"time": times, "chin": NOISE[:, 0] / 4}, header=header))
+    assert (len(recording.counts), recording.gaps, recording.layout.rate_hz) == (3000, (), 250)
+    assert "damaged" in capsys.readouterr().err
 
 
 def test_cues_follow_a_clock_that_drifts(read, write, table):

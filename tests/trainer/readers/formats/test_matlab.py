@@ -10,6 +10,7 @@ import pytest
 from scipy import io
 
 from phonate.errors import RecordingError
+from phonate.recordings.recording import Gap
 from phonate_trainer.readers.formats import matlab, npz
 
 with warnings.catch_warnings(action="ignore"):  # It sets an option that pandas has deprecated.
@@ -127,6 +128,23 @@ def test_strings_categoricals_and_tables(read, save):
     assert (recording.layout.names, recording.layout.rate_hz) == (("chin", "lip"), 250)
     assert [a.label for a in recording.annotations] == ["yes", "no"]
     np.testing.assert_allclose(recording.counts[:][:, 0] * recording.layout.scales[0], a, atol=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:duration_to_mat")
+@pytest.mark.parametrize("name", ["t", "elapsed", "when"])
+@pytest.mark.parametrize("kind", ["m8[ms]", "M8[ms]"])
+def test_a_duration_or_a_date_is_time(read, save, name, kind):
+    values, ticks = TRIALS.reshape(-1, 4), np.r_[0:900, 1000:2300]
+    recording = read(save(emg=values, **{name: (4 * ticks).astype(kind)[:, None]}))
+    assert (recording.layout.rate_hz, recording.gaps) == (250, (Gap(900, 100),))
+    table = pd.DataFrame({name: (4 * ticks).astype(kind), "chin": values[:, 0]})
+    assert read(save(T=table)).gaps == (Gap(900, 100),)
+
+
+@pytest.mark.filterwarnings("ignore:duration_to_mat")
+def test_a_duration_gives_the_rate_of_trials(read, save):
+    for time in {"t": (4 * np.arange(100)).astype("m8[ms]")}, {"dt": np.array([4], "m8[ms]")}:
+        check(read(save(data=TRIALS.T, labels=cells(WORDS), **time)))
 
 
 def test_without_the_extra_a_string_is_named_as_the_cause(read, tmp_path, monkeypatch, capsys):

@@ -120,6 +120,19 @@ def test_volts_are_noticed_and_one_wild_value_is_too(read, write, capsys):
     assert "huge values in C3" in capsys.readouterr().err
 
 
+def test_a_quiet_start_is_no_reason_to_doubt_the_unit(read, table, capsys):
+    values = np.tile(VALUES[:, 0], 2) + np.arange(1200) % 7
+    read(table({"time": np.arange(1200) / 100, "A": values * np.repeat([1e-4, 1], 600)}))
+    assert "--unit" not in capsys.readouterr().err
+
+
+def test_a_plotters_log_with_a_line_for_each_value(read, write):
+    text = "".join(f">C3:{a}\r\n>C4:{b}\r\n" for a, b in VALUES)
+    recording = read(write("a.log", text), rate_hz=250)
+    assert recording.layout.names == ("C3", "C4")
+    np.testing.assert_allclose(physical(recording), VALUES, atol=1e-3)
+
+
 @pytest.mark.parametrize(
     ("column", "labels"), [("marker", ["2", "2"]), ("class", ["0", "2", "0", "2"])]
 )

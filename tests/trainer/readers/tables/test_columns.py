@@ -5,6 +5,7 @@ import pytest
 
 from phonate.errors import RecordingError
 from phonate.recordings.edf import read_edf
+from phonate.recordings.recording import Gap
 from phonate_trainer.readers import ReadOptions, read_recordings
 from phonate_trainer.readers.tables.column_kinds import kinds_of
 
@@ -53,6 +54,57 @@ def test_accelerometers(read, table, names, gravity):
     axes = gravity * RANDOM.normal([0.1, -0.3, 0.94], 0.01, (len(ROWS), 3)).round(3)
     recording = read(table(SIGNAL | dict(zip(names, axes.T, strict=True))), rate_hz=250)
     assert (recording.layout.names, tuple(recording.left_out)) == (("chin", "throat"), names)
+
+
+ELECTRODES = {f"EEG.{n}": RANDOM.normal(4200, 20, len(ROWS)).round(2) for n in ("AF3", "T7")}
+EVENTS = [(1, "11"), (3, "12"), (5, "12"), (7, "11")]
+
+
+def sparse(cells):
+    return np.where(PULSES, np.array(cells)[ROWS // 500].astype(str), "")
+
+
+@pytest.mark.parametrize("name", ["EEG.RawCq", "CQ.AF3", "AF3 quality", "Battery %", "Link", "Q1"])
+def test_what_a_device_says_of_itself_is_no_signal(read, table, name):
+    recording = read(table({**ELECTRODES, name: 400 + SIGNAL["chin"]}), rate_hz=250)
+    assert (recording.layout.names, [*recording.left_out]) == ((*ELECTRODES,), [name])
+
+
+@pytest.mark.parametrize(
+    "names", [("MarkerIndex", "MarkerType", "MarkerValueInt"), ("event_id", "event no", "event")]
+)
+def test_a_markers_value_is_the_label_and_its_index_is_not(read, table, names):
+    cells = map(sparse, ([1, 2, 3, 4], [1] * 4, [11, 12, 12, 11]))
+    assert labels(read(table(SIGNAL | dict(zip(names, cells, strict=True))), rate_hz=250)) == EVENTS
+
+
+def test_an_events_type_is_the_label_if_nothing_else_is(read, table):
+    recording = read(table({**SIGNAL, "event_type": WORDS}), rate_hz=250)
+    assert [label for _, label in labels(recording)] == [*WORDS[::250]]
+
+
+@pytest.mark.parametrize(
+    ("cell", "events"),
+    [
+        *((f"11{mark}13{mark}11", ["11", "13", "11"]) for mark in ":;|+ "),
+        ("go;blink", ["go", "blink"]),
+        ("go: faster", ["go: faster"]),
+    ],
+)
+def test_several_events_on_one_sample(read, table, cell, events):
+    recording = read(table({**SIGNAL, "Event Id": sparse(["11", cell, "go", "12"])}), rate_hz=250)
+    assert [label for at, label in labels(recording) if at == 3] == events
+
+
+@pytest.mark.parametrize(
+    ("name", "real", "made_up"),
+    [("EEG.Interpolated", 0, 1), ("is_filled", False, True), ("valid", "yes", "no")],
+)
+def test_samples_that_were_made_up_are_a_gap(read, table, name, real, made_up):
+    flags = np.where(ROWS // 64 == 8, made_up, real)
+    recording = read(table({**SIGNAL, name: flags, "marker": PULSES}), rate_hz=250)
+    assert (recording.layout.names, recording.gaps) == (("chin", "throat"), (Gap(512, 64),))
+    assert labels(recording) == [(1, "1"), (3, "2"), (5, "2"), (7, "1")]
 
 
 def test_a_finger_is_no_counter(read, table):

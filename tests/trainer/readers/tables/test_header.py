@@ -33,6 +33,7 @@ def check(recording, names, rate_hz=2000, size_uv=1000):
         *("{} {{mV}}", "{} <mV>", "mV_{}", "(mV) {}", "{} (in mV)", "{} MV", "{}Millivolts"),
         *("{} (1e-3 V)", "{} [x1000 uV]", "{} (unit: mV)", "{}:mV", "{} mVolt"),
         *("{} milliV", "{} M V", "{} (mVrms)", "{} (10^-3 V)"),
+        *("{}\uff08mV\uff09", "{}【mV】", "{} \uff3b\uff4d\uff36\uff3d", "{} ㎷"),
     ],
 )
 def test_a_unit_however_a_name_spells_it(read, write, form):
@@ -73,7 +74,7 @@ def test_v_among_other_letters_is_a_name(read, write):
     check(read(write("a.csv", f"time,U,V\n{lines(TIMES, A, B)}")), ("U", "V"), size_uv=1)
 
 
-BARE, TIMED = lines(A, B), lines(TIMES, A, B)
+BARE, TIMED, TABBED = lines(A, B), lines(TIMES, A, B), lines(TIMES, A, B, mark="\t")
 NAMES, NAMELESS = ("chin", "lip"), ("ch1", "ch2")
 SENSORS = ("Left (1) EMG 1", "Right (2) EMG 1")
 DELSYS = (
@@ -113,7 +114,7 @@ EXPORTS = {
         "Interval=\t0.5 ms\nExcelDateTime=\t4.5e+004\t1/2/2024 3:04:05.6\n"
         "TimeFormat=\tStartOfBlock\n"
         "ChannelTitle=\tchin\tlip\nRange=\t2.000 mV\t2.000 mV\nUnitName=\tmV\tmV\n"
-        + lines(TIMES, A, B, mark="\t").replace("\n0.1\t", "\t#* start\n0.1\t"),
+        + lines(TIMES, A, B, mark="\t"),
         NAMES,
     ),
     "LabChart, without times": (
@@ -133,6 +134,32 @@ EXPORTS = {
     "Shimmer": (
         f"dev,dev,dev\nTimestamp,chin,lip\nCAL,CAL,CAL\nms,mV,mV\n{lines(1000 * TIMES, A, B)}",
         ("chin CAL", "lip CAL"),
+    ),
+    "LabChart, with ranges alone": (
+        f"Interval=\t500 µs\nChannelTitle=\tchin\tlip\nRange=\t100.00 mV\t2.0 mV\n{TABBED}",
+        NAMES,
+    ),
+    "LabChart, with no unit's name": (
+        "ChannelTitle=\tchin\tlip\nRange=\t10 V\t2.0 mV\nUnitName=\tmV\t*\nTopValue=\t5\t*\n"
+        + TABBED,
+        NAMES,
+    ),
+    "a row of ranges": (f"time,chin,lip\nRange,±100 mV,5 mV\n{TIMED}", NAMES),
+    "a row of ranges that are no factors": (f"time,chin,lip\nRange,100 mV,5 mV\n{TIMED}", NAMES),
+    "a unit in a row's heading": (f"Range (mV):,100,5\ntime,chin,lip\n{TIMED}", NAMES),
+    "units that outrank ranges": (f"Unit: mV\nRange:,5 V,5 V\ntime,chin,lip\n{TIMED}", NAMES),
+    "units above the names": (f",left (mV),right (mV)\ntime,chin,lip\n{TIMED}", NAMES),
+    "a list of units": (f"# Units: s, mV, mV\ntime\tchin\tlip\n{TABBED}", NAMES),
+    "a line for each channel": (f"# chin: mV\n# lip, in millivolts\ntime,chin,lip\n{TIMED}", NAMES),
+    "BIOPAC, without times": (
+        f"a.acq\n500 microSec/sample\n2 channels\nA\nmV\nB\nmV\nCH1,CH7\n600,600\n{BARE}",
+        ("CH1", "CH7"),
+    ),
+    "rows of lengths and gains": (f"# fs=2000\nchin mV,lip mV\n600,300\n24,24\n{BARE}", NAMES),
+    "a row of scales": (f"# fs=2000\nchin mV,lip mV\n2.5,2.5\n{BARE}", NAMES),
+    "R's row names": (
+        '"time","chin mV","lip mV"\n' + lines([f'"{n + 1}"' for n in ROWS], TIMES, A, B),
+        NAMES,
     ),
     "comments": (f"# Units: mV\n# Frequency: 2.0e+003\nchin,lip\n{BARE}", NAMES),
     "settings in cells": (f"Sampling rate,2000\nUnit:,mV\n{BARE}", NAMELESS),
@@ -173,6 +200,27 @@ def test_headers_of_several_rows(read, write, maker):
     recording = read(write("a.csv", text))
     check(recording, names)
     assert not recording.annotations
+
+
+def test_each_channel_has_its_own_unit_and_a_pressure_is_no_signal(read, write):
+    header = "ChannelTitle=\tchin\tcuff\tlip\nRange=\t2.000 V\t50.0 mmHg\t500 µV\n"
+    text = header + lines(TIMES, A / 1000, B, B * 1000, mark="\t")
+    check(read(write("a.txt", text, "cp1252")), NAMES)
+
+
+def test_the_range_of_a_single_channel(read, write):
+    def size_uv(header):
+        recording = read(write("a.txt", header + lines(TIMES, A, mark="\t")))
+        return (recording.counts[:] * recording.layout.scales).std() / A.std()
+
+    assert size_uv("ChannelTitle=\tchin\nRange=\t2.000 mV\n") == pytest.approx(1000, 1e-3)
+    assert size_uv("Reference: 4.5 V\ntime\tchin\n") == pytest.approx(1, 1e-3)
+
+
+def test_a_row_of_lengths_among_counts_is_known_by_its_value(read, write):
+    counts = (512 + 2000 * VALUES).astype(int)
+    assert len(read(write("a.csv", f"a,b\n600,600\n{lines(*counts.T)}"), rate_hz=250).counts) == 600
+    assert len(read(write("a.csv", f"a,b\n601,601\n{lines(*counts.T)}"), rate_hz=250).counts) == 601
 
 
 def opensignals(devices, *columns):

@@ -4,18 +4,25 @@ import functools
 import math
 import re
 from datetime import UTC, datetime
+from itertools import product
+from unicodedata import normalize
 
 DAY_S = 86_400
 DATED_S = 1e8
 """A later time is a date, and no count from some start."""
-SECONDS_IN = {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "days": DAY_S, "clock": 1}
-"""The last is for times that were spelt out, as `parse_time` gives them."""
+SECONDS_IN = {
+    **{"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600, "days": DAY_S},
+    "clock": 1,  # Times that were spelt out, as `parse_time` gives them.
+}
+SECOND = r"s(?:e[ckg](?:[ou]nd[aeio]?[ns]?|s)?)?"
+"""Its symbol, and its name in the languages that spell it much as English does."""
 UNIT_WORDS = {
-    "ms": r"ms|msecs?|millis(ec(ond)?s?)?",
-    "us": r"[uμ]s|usecs?|micros(ec(ond)?s?)?",
-    "ns": r"ns|nanos(ec(ond)?s?)?",
-    "min": r"min(ute)?s?",
-    "s": r"s|secs?|seconds?",
+    "ms": rf"(?:m|mill?i){SECOND}",
+    "us": rf"(?:[uμ]|mi[ck]ro){SECOND}",
+    "ns": rf"(?:n|nano){SECOND}",
+    "min": r"min(?:ut[eo])?[ns]?",
+    "h": r"h|hrs?|hours?",
+    "s": SECOND,
     "samples": r"samples?|pnts|points|idx|index",
 }
 CLOCK = re.compile(
@@ -31,9 +38,16 @@ DATE_FORMS = ("%Y-%m-%d", "%d-%b-%Y", "%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y")
 
 def unit_in(name: str) -> str | None:
     """The unit that a column's name ends with: "ms" for onset_ms, timeMs or "Time (msec)"."""
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
-    last = words[-1] if words else ""
-    return next((unit for unit, spelt in UNIT_WORDS.items() if re.fullmatch(spelt, last)), None)
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", normalize("NFKC", name))
+    words = re.findall(r"[^\W\d_]+", name.casefold())
+    # A prefix may be a word of its own, as in milliSec.
+    spellings = product(("".join(words[-2:]), "".join(words[-1:])), UNIT_WORDS.items())
+    return next((unit for last, (unit, spelt) in spellings if re.fullmatch(spelt, last)), None)
+
+
+def seconds_in(unit: str) -> float | None:
+    """0.001 for "ms", "msec" or "milliSec"; None for what is no unit of time."""
+    return SECONDS_IN.get(unit_in(unit) or "")
 
 
 def parse_time(cell: str) -> float:
@@ -45,7 +59,7 @@ def parse_time(cell: str) -> float:
     cell = cell.strip("'[] ")
     if not (match := CLOCK.fullmatch(cell)):
         amount = AMOUNT.fullmatch(cell)
-        size_s = SECONDS_IN.get(unit_in(amount[2]) or "") if amount else None
+        size_s = seconds_in(amount[2]) if amount else None
         return float(amount[1].replace(",", ".")) * size_s if amount and size_s else math.nan
     date, days, hours, minutes, seconds, fraction, half, sign, zone_h, zone_min = match.groups()
     if not date and "-" in cell[: match.end("seconds")]:

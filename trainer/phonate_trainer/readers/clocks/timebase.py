@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from phonate.console import note, warn
 from phonate.errors import RecordingError
+from phonate_trainer.readers.clocks.gaps import LONGEST_PAUSE_S
 from phonate_trainer.readers.clocks.sample_counters import Counted
 from phonate_trainer.readers.clocks.time_formats import DAY_S, SECONDS_IN
 from phonate_trainer.readers.clocks.timestamps import (
@@ -25,6 +26,7 @@ from phonate_trainer.readers.options import exact_rate
 
 LOWEST_GUESS_HZ = 20
 RESTART_ROWS = 20
+END_ROWS = 256
 UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
 
@@ -34,6 +36,16 @@ class Stamps:
     values: Times
     unit: str | None = None
     """None if the file does not say."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    times_s: Times
+    """Rising, with no step where the clock was set."""
+    written_s: Times
+    restarts: NDArray[np.bool_]
+    """For each step between rows, whether the clock went back, or ahead by over a day."""
+    unit: str
 
 
 @dataclass(frozen=True)
@@ -68,9 +80,9 @@ def find_timing(
         positions = np.r_[0, np.cumsum(np.where(restarts, 2, steps))]
         return Timing(known_hz, positions, restarts, float(known_hz))
 
-    evens = [even_clock(times_s) for times_s, _, _ in clocks]
+    evens = [even_clock(clock.times_s) for clock in clocks]
     best = next((i for i, even in enumerate(evens) if even), 0)
-    (times_s, restarts, _), measured_hz = clocks[best], 0.0
+    times_s, restarts, measured_hz = clocks[best].times_s, clocks[best].restarts, 0.0
     if even := evens[best]:
         own_hz, steps = even[0], np.maximum(steps, np.diff(even[1]))
     else:
@@ -96,18 +108,18 @@ def find_timing(
         )
     positions = np.r_[0, np.cumsum(np.where(restarts, 2, steps))]
     walls = (
-        WallClock.through(times_s, positions, float(rate_hz), unit)
-        for times_s, back, unit in clocks
-        if not back.any()
+        WallClock.through(clock.written_s, positions, float(rate_hz), clock.unit)
+        for clock in clocks
+        if np.all(np.diff(clock.written_s)[clock.restarts] > 0)
     )
     return Timing(rate_hz, positions, restarts, float(own_hz), tuple(walls))
 
 
 def _in_seconds(
     name: str, stamps: Stamps, positions: Positions, known_hz: Fraction | None
-) -> tuple[Times, NDArray[np.bool_], str] | None:
-    """Times that go on rising, where they had started anew, and their unit. None if no clock."""
-    known = np.flatnonzero(np.isfinite(stamps.values) & ~_stray(stamps.values))
+) -> Clock | None:
+    stray = _stray(stamps.values)
+    known = np.flatnonzero(np.isfinite(stamps.values) & ~stray)
     if len(known) < 2 or stamps.unit == "samples":
         return None
     values = _unwrapped(stamps.values[known])
@@ -117,16 +129,21 @@ def _in_seconds(
     if not (steps > 0).any():
         return None
     usual = np.mean(steps.clip(0, np.quantile(steps[steps > 0], 0.9)))
-    back = steps < -RESTART_ROWS * usual
-    values = values + np.r_[0, np.cumsum(np.where(back, usual - np.diff(values), 0))]
+    if not (unit := stamps.unit or _guess_unit(values[0], usual, known_hz)):
+        return None
+    was_set = (steps < -RESTART_ROWS * usual) | (steps * SECONDS_IN[unit] > LONGEST_PAUSE_S)
     restarts = np.zeros(len(positions) - 1, bool)
-    restarts[known[1:][back] - 1] = True
-    if len(known) < len(positions):
-        ideal = usual * positions
-        values = ideal + np.interp(positions, positions[known], values - ideal[known])
+    restarts[known[1:][was_set] - 1] = True
+    rising = values + np.r_[0, np.cumsum(np.where(was_set, usual - np.diff(values), 0))]
 
-    unit = stamps.unit or _guess_unit(values[0], usual, known_hz)
-    if unit is None or not measured_rate(values * SECONDS_IN[unit], positions):
+    def for_each_row(own: Times) -> Times:
+        if len(known) < len(positions):
+            ideal = usual * positions
+            own = ideal + np.interp(positions, positions[known], own - ideal[known])
+        return own * SECONDS_IN[unit]
+
+    times_s, written_s = for_each_row(rising), for_each_row(values)
+    if not measured_rate(times_s, positions):
         return None
     if not stamps.unit and unit != "s":
         said = f"{name}: '{stamps.title}' is taken to be in {UNIT_NAMES.get(unit, unit)} ({unit})."
@@ -134,7 +151,12 @@ def _in_seconds(
             warn(f"{said} That means 1000 Hz; if it counts samples, give --rate.")
         else:
             note(said)
-    return values * SECONDS_IN[unit], restarts, unit
+    if stray.any():
+        note(
+            f"{name}: {stray.sum()} damaged time(s) in '{stamps.title}' are passed over, the "
+            f"first on sample {stray.argmax() + 1}."
+        )
+    return Clock(times_s, written_s, restarts, unit)
 
 
 def _stray(values: Times) -> NDArray[np.bool_]:
@@ -143,6 +165,9 @@ def _stray(values: Times) -> NDArray[np.bool_]:
     with np.errstate(invalid="ignore"):
         steps, across = np.abs(np.diff(values)), values[2:] - values[:-2]
         stray[1:-1] = (across > 0) & (np.minimum(steps[1:], steps[:-1]) > RESTART_ROWS * across)
+        if len(values) > 2 * RESTART_ROWS:  # At either end, it is far from all that lie near.
+            stray[0] = steps[0] > np.ptp(values[1:END_ROWS]) > 0
+            stray[-1] = steps[-1] > np.ptp(values[-END_ROWS:-1]) > 0
     return stray
 
 

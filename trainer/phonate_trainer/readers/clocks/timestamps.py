@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from phonate_trainer.readers.clocks.time_formats import DAY_S
 from phonate_trainer.readers.options import exact_rate
 
 Positions = NDArray[np.int64]
@@ -47,7 +48,8 @@ class WallClock:
         # counts whole seconds stamps them early, all but the first.
         bunched = len(steps_s) and np.median(steps_s) * rate_hz < 0.5
         share = 0.5 if not bunched else 0.0 if np.any(stamps_s % 1) else 1.0
-        edges = [0, *np.flatnonzero(np.diff(positions) > LONG_PAUSE_S * rate_hz / 25) + 1]
+        pauses = (np.diff(positions) > LONG_PAUSE_S * rate_hz / 25) | (steps_s > DAY_S)
+        edges = [0, *np.flatnonzero(pauses) + 1]
         rows, lags_s = [], []
         for start, stop in pairwise([*edges, len(positions)]):
             parts = max(int((stop - start) / max(2 * rate_hz, 1)), 1)
@@ -79,18 +81,32 @@ def even_clock(times_s: Times) -> tuple[Fraction, Positions] | None:
     usual_s = np.mean(steps_s[steps_s < 1.6 * median_s])
     if not usual_s > 0:  # Rows share their stamps.
         return None
-    for steps in (np.ones(len(steps_s)), np.rint(steps_s / usual_s).clip(1, 1e12)):
-        positions = np.r_[0, np.cumsum(steps)].astype(np.int64)
-        rate_hz = positions[-1] / max(times_s[-1] - times_s[0], 1e-12)
+    # A clock that was stopped or set comes back between two ticks, so pauses say nothing of it.
+    paused = steps_s > max(LONG_PAUSE_S, 8 * usual_s)
+    running_s = steps_s[~paused]
+    elapsed_s = np.r_[0, np.cumsum(running_s)]
+    parts = np.r_[0, np.unique(np.cumsum(~paused)[paused])]
+
+    def error(rate_hz: float, ticks: Times) -> float:
+        lag = elapsed_s * rate_hz - ticks
+        return float(np.max(np.maximum.reduceat(lag, parts) - np.minimum.reduceat(lag, parts)))
+
+    def placed(rate_hz: float, steps: Times) -> tuple[Fraction, Positions]:
+        every = np.diff(np.rint((times_s - times_s[0]) * rate_hz)).clip(1, 1e12)
+        every[~paused] = steps
+        return exact_rate(rate_hz), np.r_[0, np.cumsum(every)].astype(np.int64)
+
+    for steps in (np.ones(len(running_s)), np.rint(running_s / usual_s).clip(1)):
+        ticks = np.r_[0, np.cumsum(steps)]
+        rate_hz = ticks[-1] / max(elapsed_s[-1], 1e-12)
         if np.mean(steps > 1) > 0.1 and not (steps_s.min() > 0 and _fall_at_random(steps)):
             continue
         for rate in (usual_rate(rate_hz), round(rate_hz), rate_hz):
             # Rounding moves a time by under half a sample; a missing row moves it by a whole one.
-            error = np.ptp((times_s - times_s[0]) * rate - positions)
-            if rate and error < 0.75 and error < 1e-6 + 3 * _roughness(steps_s / steps, rate):
-                return exact_rate(rate), positions
-        if np.ptp((times_s - times_s[0]) * rate_hz - positions) < 0.75:
-            return exact_rate(rate_hz), positions
+            if rate and error(rate, ticks) < min(0.75, 1e-6 + 3 * _roughness(running_s / steps, rate)):
+                return placed(rate, steps)
+        if error(rate_hz, ticks) < 0.75:
+            return placed(rate_hz, steps)
     return None
 
 

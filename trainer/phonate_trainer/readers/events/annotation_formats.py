@@ -7,7 +7,7 @@ from pathlib import Path
 
 from phonate.console import warn
 from phonate.errors import RecordingError
-from phonate.recordings.table import NUMBER, TABLE_LIMIT_BYTES, Row, Table
+from phonate.recordings.table import NUMBER, TABLE_LIMIT_BYTES, Row, Table, plain_number
 from phonate.recordings.text import read_text
 from phonate_trainer.readers.clocks.time_formats import parse_time
 from phonate_trainer.readers.events.synchronisation import Log
@@ -52,7 +52,10 @@ def praat(path: Path, encoding: str | None, asked: str | None, offset_s: float) 
 
 def headerless(table: Table, asked: str | None, offset_s: float, first_sample: int) -> Log:
     """MNE's events, Audacity's labels, or a time and a label on each row."""
-    rows = [(line, cells) for line, cells in _split(table) if _is_time(cells[0])]
+    rows = [*_split(table)]
+    if not asked and _has_labels_first([cells for _, cells in rows if cells[0][:1] != "#"]):
+        rows = [(line, cells[::-1]) for line, cells in rows]
+    rows = [(line, cells) for line, cells in rows if _is_time(cells[0])]
     widths = {len(cells) for _, cells in rows}
     if not rows or max(widths) < 2:
         raise RecordingError(f"{table.path} has no column 'onset'. {ADD_HEADER}")
@@ -96,6 +99,16 @@ def _split(table: Table) -> Iterator[Row]:
     for line, cells in table.rows:
         if cells[0] != "\\":
             yield line, cells[0].split() if len(cells) == 1 else cells
+
+
+def _has_labels_first(rows: list[list[str]]) -> bool:
+    """Two columns, of which only the second holds times, or only the second rises."""
+    if not rows or not all(len(cells) == 2 and _is_time(cells[1]) for cells in rows):
+        return False
+    if not all(NUMBER.fullmatch(cell) for cells in rows for cell in cells):
+        return not any(_is_time(first) for first, _ in rows)
+    first, second = ([*map(plain_number, column)] for column in zip(*rows, strict=True))
+    return first != sorted(first) and second == sorted({*second})
 
 
 def _is_time(cell: str) -> bool:

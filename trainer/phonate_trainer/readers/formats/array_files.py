@@ -12,6 +12,7 @@ from phonate.console import note, suggest
 from phonate.errors import RecordingError
 from phonate.recordings.roles import CLOCK_NAME, Role, is_named, role_of
 from phonate_trainer.readers import metadata
+from phonate_trainer.readers.clocks.time_formats import seconds_in
 from phonate_trainer.readers.formats.npz import open_npz
 from phonate_trainer.readers.options import exact_rate
 from phonate_trainer.readers.tables.label_columns import LABEL_NAME
@@ -32,6 +33,18 @@ NO_PICKLE = (
 
 
 def load(path: Path) -> Arrays:
+    """Durations and dates become seconds, under a name that says so."""
+    arrays = {}
+    for key, array in _stored(path).items():
+        if array.dtype.kind in "mM":
+            array = (array - np.zeros((), array.dtype)) / np.timedelta64(1, "s")
+            if array.ndim == 1 and np.median(np.diff(array, prepend=-np.inf)) > 0:
+                key = f"{key.removesuffix(field_of(key))}time ({field_of(key)}, s)"
+        arrays[key] = array
+    return arrays
+
+
+def _stored(path: Path) -> Arrays:
     if path.suffix.lower() == ".mat":
         from phonate_trainer.readers.formats.matlab import load_matlab
 
@@ -159,10 +172,10 @@ def _rates(signal: str, arrays: Arrays) -> Iterator[tuple[str, float, bool]]:
         )
     for key, period in constants.items():
         name, _, ending = field_of(key).rpartition("_")
-        name, unit = (name, ending) if ending in metadata.PERIOD_UNITS_S else (field_of(key), "")
+        name, unit = (name, ending) if seconds_in(ending) else (field_of(key), "")
         unit = unit or text_of(arrays.get(f"{key}_units", "s"))
-        if is_named(metadata.PERIOD_NAME, name) and unit in metadata.PERIOD_UNITS_S:
-            rate_hz = 1 / (period * metadata.PERIOD_UNITS_S[unit])
+        if is_named(metadata.PERIOD_NAME, name) and (size_s := seconds_in(unit)):
+            rate_hz = 1 / (period * size_s)
             yield key, float(f"{rate_hz:.7g}") * (rate_hz >= 20), False
 
 

@@ -21,6 +21,7 @@ from phonate_trainer.readers.tables.label_columns import (
     is_label_name,
     labels_in,
 )
+from phonate_trainer.readers.tables.repeats import without_repeats
 from phonate_trainer.readers.tables.text_table import Sheet
 
 UNIX_TIME = re.compile(r"[12]\d{9}(\d{3})?([.,]\d*)?|[12][.,]\d+E\+?(0?9|12)", re.IGNORECASE)
@@ -93,8 +94,10 @@ def read(sheet: Sheet, options: ReadOptions) -> FileContents | None:
     asked = options.label_column, options.trial_column
     texts = sorted({c.place for name in asked if name for c in matching(name, columns)} | {*marker})
     clock = [] if stamp else [i for i in range(sheet.width) if sheet.holds_times(i)][:1]
-    for i, loaded in sheet.load([first, *signals, *stamp], texts, clock).items():
-        columns[i] = replace(loaded, name=names[i])
+    wide = replace(sheet, width=max(sheet.width, len(header)))
+    loaded = wide.load([first, *signals, *stamp], texts, clock)
+    columns = [replace(loaded.get(c.place, c), name=c.name) for c in columns]
+    columns = without_repeats(file, columns, by_signal=False)
     label = asked_column(file, options.label_column, columns, bool(options.events))
     trial = asked_column(file, options.trial_column, columns)
     honoured = {field for field, c in (("label_column", label), ("trial_column", trial)) if c}

@@ -15,12 +15,13 @@ READERS = {
     "nwb": (".nwb",),
     "xdf": (".xdf",),
     "arrays": (".npy", ".npz", ".mat"),
+    "wav": (".wav",),
     "text": (".csv", ".tsv", ".txt", ".log"),
 }
 EXTRAS = {"mne_raw": "train", "micromed": "micromed", "nwb": "nwb", "xdf": "xdf"}
 ENDINGS = tuple(ending for endings in READERS.values() for ending in endings)
 COMPANION = re.compile(
-    r"(.*_)?(events|channels|electrodes|labels?|y(?=\.npy))\.\w+|y_.*\.npy"
+    r"(.*_|.*-(?=events))?(events|channels|electrodes|labels?|y(?=\.npy))\.\w+|y_.*\.npy"
     r"|(readme|licen[cs]e|notes|meta(data)?|participants|index|manifest)\..*",
     re.IGNORECASE,
 )
@@ -50,6 +51,9 @@ def files_in(folder: Path) -> list[Path]:
         and (path.name.lower().endswith(READERS["text"]) or not COMPANION.fullmatch(path.name))
         and not any(part.startswith((".", "__")) for part in path.relative_to(folder).parts)
     ]
+    # Beside other recordings, a WAV file is the sound that went with one.
+    others = [path for path in paths if path.suffix.lower() != ".wav"]
+    paths = others if any(not COMPANION.fullmatch(path.name) for path in others) else paths
     if all(COMPANION.fullmatch(path.name) for path in paths):
         raise RecordingError(f"{folder} is a folder with no recording in it. Check the path.")
     return sorted(paths, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), str(path)))

@@ -26,6 +26,7 @@ class Kind(StrEnum):
     COUNTER = "a counter"
     CLOCK = "a clock"
     MOTION = "an accelerometer"
+    STATUS = "a device's status"
 
 
 def kinds_of(columns: Mapping[Key, NDArray]) -> dict[Key, Kind]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from phonate.console import suggest
 from phonate.errors import RecordingError
 from phonate.recordings.roles import CLOCK_NAME, is_named
-from phonate.recordings.table import NUMBER
-from phonate_trainer.readers.clocks.time_formats import unit_in
+from phonate.recordings.table import NUMBER, plain_number
+from phonate_trainer.readers.clocks.time_formats import seconds_in, unit_in
 from phonate_trainer.readers.metadata import split_unit
 from phonate_trainer.readers.tables.column_kinds import is_lively
 
-IN_SECONDS = re.compile(r"(x|.*time.*?) ?[(\[]m?s(ec)?[)\]][ .]?\d*", re.IGNORECASE)
+MEASURED = re.compile(r"(?:x|.*time.*?) ?[(\[](\w+)[)\]][ .]?\d*", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +43,12 @@ class Column:
 
     @property
     def filled(self) -> NDArray[np.bool_]:
-        """The rows in which it holds something other than a blank or 0."""
+        """The rows in which it holds something other than a blank, 0 or false."""
         if self.words is None:
             return np.nan_to_num(self.numbers) != 0
-        return np.array([word not in ("", "0") for word in self.words])[self.numbers]
+        return np.array([word.lower() not in ("", "0", "false") for word in self.words])[
+            self.numbers
+        ]
 
     @property
     def time_unit(self) -> str | None:
@@ -55,7 +57,8 @@ class Column:
     @property
     def is_clock(self) -> bool:
         """By its name, such as "time", or by a unit of time in brackets, as in "X [s]"."""
-        return is_named(CLOCK_NAME, self.name) or bool(IN_SECONDS.fullmatch(self.name))
+        measured = MEASURED.fullmatch(self.name)
+        return is_named(CLOCK_NAME, self.name) or bool(measured and seconds_in(measured[1]))
 
     def answers_to(self, asked: str) -> bool:
         """By its name, with or without what stands in brackets, or as "column 3"."""
@@ -67,10 +70,7 @@ class Column:
 def of_cells(place: int, name: str, indices: NDArray, words: Sequence[str]) -> Column:
     """A column of numbers if its cells allow, else one of words. 1, 1.0 and 1,00 are one code."""
     words = ["" if word.lower() == "n/a" or word in ("NaN", "nan") else word for word in words]
-    codes = [
-        float(word.replace(",", ".").replace("\u2212", "-")) if NUMBER.fullmatch(word) else np.nan
-        for word in words
-    ]
+    codes = [plain_number(word) if NUMBER.fullmatch(word) else np.nan for word in words]
     if all(not word or not np.isnan(code) for word, code in zip(words, codes, strict=True)):
         return Column(place, name, values=np.array(codes)[indices])
     spelt = [w if np.isnan(code) else f"{code:.15g}" for w, code in zip(words, codes, strict=True)]
@@ -99,6 +99,10 @@ def asked_column(
     calm = [c for c in found if c.words or not is_lively(c.numbers[:4096])]
     # Beside an event table, a position may be meant for that.
     return next(iter(calm if optional else calm or found), None)
+
+
+def with_rows(columns: Sequence[Column], rows: NDArray) -> list[Column]:
+    return [c if c.values is None else replace(c, values=c.values[rows]) for c in columns]
 
 
 class Stacked:

@@ -1,5 +1,6 @@
 """Which column of a table holds its labels and its trials, and the labels in it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -10,7 +11,14 @@ from numpy.typing import NDArray
 from phonate.console import note, warn
 from phonate.errors import RecordingError
 from phonate.recordings.recording import Annotation
-from phonate.recordings.roles import CLASS_NAME, TRIAL_NAME, Role, is_named, role_of
+from phonate.recordings.roles import (
+    CLASS_NAME,
+    MARKER_DETAIL_NAME,
+    TRIAL_NAME,
+    Role,
+    is_named,
+    role_of,
+)
 from phonate_trainer.readers.metadata import is_unit
 from phonate_trainer.readers.tables.column_kinds import FEWEST_ROWS, Kind, kind_of, runs_of
 from phonate_trainer.readers.tables.columns import Column
@@ -34,8 +42,9 @@ def choose_label(file: str, columns: Sequence[Column], needed: bool) -> Column |
     texts = [c for c in read if c.words and role_of(c.name) is Role.SIGNAL]
     texts = [c for c in texts if not all(map(is_unit, c.words or ()))]
     filled = [c for c in found if c.words or np.nan_to_num(c.numbers).any()]
-    found = filled or texts or found
-    found.sort(key=lambda column: (column.words is None, role_of(column.name) is Role.TRIGGER))
+    details = [c for c in read if is_named(MARKER_DETAIL_NAME, c.name) and c.filled.any()]
+    found = filled or texts + [c for c in details if c.words] or found
+    found.sort(key=lambda c: (c.words is None, _is_index(c), role_of(c.name) is Role.TRIGGER))
     rivals = [c for c in found[1:] if (_onsets(c) & ~_changes(found[0])).any()]
     if rivals and needed:
         raise RecordingError(
@@ -91,7 +100,9 @@ def labels_in(
         for level in np.unique(levels).tolist()
     }
     zero = np.isin(levels, [level for level, label in spelt.items() if label == "0"])
-    idle = "0" if is_pin or ((~zero).any() and np.median(lengths[~zero]) < PULSE_ROWS) else ""
+    marked = np.isin(levels, [level for level, label in spelt.items() if label not in ("", "0")])
+    are_events = is_pin or (marked.any() and np.median(lengths[marked]) < PULSE_ROWS)
+    idle = "0" if is_pin or (are_events and lengths[zero].sum() > len(values) / 4) else ""
     pulled_up = len(spelt) == 2 and not (zero[0] or zero[-1])
     if is_pin and pulled_up and 0 < lengths[zero].sum() < 0.2 * len(values):
         idle = spelt[levels[0]]
@@ -102,11 +113,29 @@ def labels_in(
         float(rate_hz),
         zip(starts.tolist(), [*starts[1:].tolist(), len(values)], strict=True),
     )
+    alone = {*spelt.values()}
+    events = {at: _events_in(cell, alone) if are_events else [cell] for at, cell in spelt.items()}
     return tuple(
         Annotation(start / rate, (stop - start) / rate, label)
         for start, stop in runs
-        if (label := spelt[values[start]]) not in ("", idle)
+        for label in events[values[start]]
+        if label not in ("", idle)
     )
+
+
+def _events_in(cell: str, alone: set[str]) -> list[str]:
+    """Events that fell on one sample: codes, as in "769:781", or words that also come alone."""
+    if all(code.isdecimal() for code in re.split(r"[\s:;|,+&]+", cell)):
+        return re.findall(r"\d+", cell)
+    parts = re.split(r" *[:;|,+] *", cell)
+    is_list = any(part in alone for part in parts if part) and re.search(r"[;|]", cell)
+    return parts if is_list or {*parts} <= alone else cell.split("\n")
+
+
+def _is_index(column: Column) -> bool:
+    """Whether it only numbers the events, which another column then names."""
+    levels = runs_of(np.nan_to_num(column.numbers))[0]
+    return not column.words and bool(np.all(np.diff(levels[levels > 0]) == 1))
 
 
 def _plain(column: Column) -> NDArray:

@@ -3,41 +3,40 @@
 import math
 import re
 from array import array
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from itertools import chain, groupby, islice, takewhile
 from pathlib import Path
 from statistics import mode
 
 import numpy as np
 
-from phonate.console import warn
+from phonate.console import note, warn
 from phonate.errors import RecordingError
 from phonate.recordings.table import HEAD_LINES, MISSING, NUMBER, PROSE, Row, Table
 from phonate_trainer.readers.clocks.time_formats import parse_time
-from phonate_trainer.readers.metadata import is_rate_name
+from phonate_trainer.readers.tables import row_kinds
 from phonate_trainer.readers.tables.columns import Column, of_cells
+from phonate_trainer.readers.tables.row_kinds import SUMMARY, Cells, is_key, is_number, wording
 
 LIMIT_BYTES = 1 << 30
 LIMIT_VALUES = 100_000_000
 LIMIT_COLUMNS = 2048
 CHUNK_CELLS = 1 << 16
-FEWEST_SAMPLES = 3
-# Separators, brackets and units: such a column is refused by its line, not passed over as text.
-MEANT_AS_NUMBER = re.compile(r"\(?[-+\u2212]?\d[\d.,'\s]*\)?-?([uµμm]?V)?")
+MOST_ROWS_OF_SETTINGS = 3
 TAG = re.compile(r"([^\W\d]\w*): ?(-?\d+(?:\.\d+)?)")
-TAGGED = re.compile(rf"(?:{TAG.pattern} *)+")
-SUMMARY = re.compile(
-    r"((grand|sub) ?)?(totals?e?|sum(me|a)?|mean|average|avg|median|(min|max)(imum)?|count"
-    r"|std?(\.? ?dev)?|sd|gesamt|mittelwert|moyenne|promedio|итого|合計|合计|平均)\W*",
-    re.IGNORECASE,
-)
+TAGGED = re.compile(rf"(?:>?{TAG.pattern} *)+")
+COMMENTED = re.compile(rf"(?P<number>{NUMBER.pattern})\s*(?P<comment>#.*)")
+
+OnBlock = Callable[[int, "Sheet"], None]
+"""Takes the number of samples so far, and the sheet with the header that follows them."""
 
 
 @dataclass(frozen=True)
 class Sheet:
     table: Table
-    above: list[list[str]]
+    above: list[Cells]
     """Titles, comments and the header."""
     head: list[Row]
     """The first rows of samples."""
@@ -54,7 +53,7 @@ class Sheet:
                     f"over {LIMIT_COLUMNS} columns. Transpose it, so that each sample has a row.",
                 )
             rows.append((line, cells))
-        numbers = [sum(map(_is_number, cells)) for _, cells in rows]
+        numbers = [sum(map(is_number, cells)) for _, cells in rows]
         if not any(numbers):
             raise RecordingError(
                 f"{path} starts with no rows of numbers. Check that it is a recording."
@@ -62,22 +61,26 @@ class Sheet:
         # Later rows settle what a row of samples looks like, however many titles there are.
         usual = mode([count for count in reversed(numbers) if count])
         typical = [cells for (_, cells), n in zip(rows, numbers, strict=True) if n == usual]
-        width = mode(map(len, typical))
-        first = _first_sample([cells for _, cells in rows], typical)
+        first = row_kinds.first_sample([cells for _, cells in rows], typical)
         has_header = any(
             sum(map(bool, cells)) >= usual and not PROSE.match(f"{cells[0]} ")
             for _, cells in rows[:first]
         )
-        if len(rows) > first + 1 and (
-            _gives_lengths(rows[first][1], rows[first + 1][1])
-            if has_header
-            else _counts_up(rows[first][1])
-        ):
+        if len(rows) > first + 1 and not has_header and row_kinds.counts_up(rows[first][1]):
             first += 1
+        above, head = [cells for _, cells in rows[:first]], rows[first:]
+        if above and _has_lost_its_first_cell(above[-1], typical):
+            damaged, *rest = above.pop()
+            head.insert(0, (line := rows[first - 1][0], ["", *rest]))
+            warn(f"{path}, line {line}: '{damaged[:40]}' is damaged, and is read as an empty cell.")
+        elif above:
+            head = _without_settings(path, head)
         # A serial port is opened in the middle of a line.
-        elif len(rows[first][1]) < width and not first and len(rows) > 2 and numbers[0] < usual:
-            rows = rows[1:]
-        return cls(table, [cells for _, cells in rows[:first]], rows[first:], width)
+        elif len(head) > 2 and len(head[0][1]) < len(head[1][1]) and numbers[0] < usual:
+            note(f"{path}: line {head.pop(0)[0]} is incomplete, and is left out.")
+        # A column may start late. Until it does, the rows are shorter.
+        width = min(mode(map(len, typical)), max(len(cells) for _, cells in head[:2]))
+        return cls(table, above, head, width)
 
     def cells(self, column: int) -> list[str]:
         """The first cells of a column that are not missing."""
@@ -86,7 +89,7 @@ class Sheet:
 
     def is_text(self, column: int) -> bool:
         cells = self.cells(column)
-        return 2 * sum(map(_is_number, cells)) < len(cells)
+        return 2 * sum(map(is_number, cells)) < len(cells)
 
     def holds_times(self, column: int) -> bool:
         cells = self.cells(column)
@@ -98,22 +101,31 @@ class Sheet:
         texts: Sequence[int] = (),
         times: Sequence[int] = (),
         ragged: bool = False,
+        on_block: OnBlock = lambda *_: None,
     ) -> dict[int, Column]:
         """Read these columns to the end: as numbers, as they are written, and as seconds.
 
-        If `ragged`, columns may end early, and rows may be of any length.
+        What rows hold past `width` is one more column. If `ragged`, it is ignored, and columns
+        may end early.
         """
         values, indices, seconds = array("d"), array("i"), array("d")
         words: list[dict[str, int]] = [{} for _ in texts]
-        rows = self._rows(numeric, ragged)
+        tails: dict[int, str] = {}
+        rows = self._samples(numeric, on_block)
+        if ragged:
+            rows = ((line, [*cells, *[""] * self.width]) for line, cells in rows)
+        else:
+            rows = self._of_one_width(rows, max(numeric, default=0) + 1, tails)
+        count = 0
         while chunk := list(islice(rows, CHUNK_CELLS // self.width + 1)):
             values.frombytes(self.table.numbers(chunk, numeric).tobytes())
+            count += len(chunk)
             for _, cells in chunk if texts or times else ():
-                cells = cells + [""] * (max([*texts, *times]) + 1 - len(cells))
+                cells = cells + [""] * (self.width - len(cells))
                 seconds.extend([parse_time(cells[i]) for i in times])
                 for i, known in zip(texts, words, strict=True):
                     indices.append(known.setdefault(cells[i], len(known)))
-            if len(values) + len(indices) + len(seconds) > LIMIT_VALUES:
+            if len(values) + len(indices) + len(seconds) + len(tails) > LIMIT_VALUES:
                 raise RecordingError(
                     f"{self.table.path} has more than {LIMIT_VALUES:,} values, the limit for text. "
                     "Split it, or export it as BDF."
@@ -128,123 +140,150 @@ class Sheet:
         for at, i in enumerate(texts):
             own = np.frombuffer(indices, np.intc)[at :: len(texts)]
             columns[i] = of_cells(i, "", own, list(words[at]))
+        if tails:
+            own, known = np.zeros(count, np.intc), {"": 0}
+            own[[*tails]] = [known.setdefault(tail, len(known)) for tail in tails.values()]
+            columns[self.width] = of_cells(self.width, "", own, [*known])
         return columns
 
-    def _rows(self, numeric: Sequence[int], ragged: bool) -> Iterator[Row]:
-        """The rows of samples. Repeated headers, comments, remarks and totals are none."""
-        width, needed = max([self.width, *map(len, self.above[-1:])]), max(numeric, default=0) + 1
-        width = max(width, needed)
-        probe = next((i for i in numeric if self.cells(i)), 0)
-        above = {tuple(cells) for cells in self.above}
-        labels_first = (self.is_text(0) and not self.holds_times(0)) or not self.cells(0)
-        short, remarks = None, list[int]()
-        for line, cells in chain(self.head, self.table.rows):
-            if tuple(cells) in above:
+    def _samples(self, numeric: Sequence[int], on_block: OnBlock) -> Iterator[Row]:
+        """The rows of samples. Between them may stand remarks, totals, or another header."""
+        is_aside, header_words = self._aside_test(numeric), {*chain(*map(wording, self.above))}
+        count, remarks, between = 0, list[int](), list[Row]()
+        for aside, rows in groupby(chain(self.head, self.table.rows), lambda row: is_aside(row[1])):
+            if aside:
+                between = [*rows]
+                if not any(wording(cells) & header_words for _, cells in between):
+                    remarks += [line for line, cells in between if cells[0][:1] not in ("#", "%")]
+                    between = []
                 continue
-            # Most rows need no closer look.
-            if len(cells) < needed or not NUMBER.fullmatch(cells[probe]) or cells[0][:1] in "%#":
-                if cells[0].startswith(("%", "#")) and not any(map(_is_number, cells)):
-                    continue
-                if _is_remark(cells, numeric):
-                    remarks.append(line)
-                    continue
-            if not labels_first and cells[0][:1].isalpha() and SUMMARY.fullmatch(cells[0]):
-                remarks.append(line)
-                continue
-            if ragged:
-                cells = [*cells, *[""] * width][:width]
-            # LabChart puts a comment after the last cell.
-            if short or (any(cells[width:]) and not cells[width].startswith("#")):
-                line, count = short or (line, len(cells))
-                raise self.table.fault(
-                    line,
-                    f"{count} cells, where other rows have {self.width}. Correct the row.",
-                )
-            if len(cells) < needed:
-                short = line, len(cells)
-            else:
-                yield line, cells
+            head = [*islice(rows, HEAD_LINES)]
+            if between:
+                head = _without_settings(self.table.path, head)
+                on_block(count, replace(self, above=[cells for _, cells in between], head=head))
+            for row in chain(head, rows):
+                count += 1
+                yield row
+            between = []
+        remarks += [line for line, cells in between if cells not in self.above]
         if remarks:
             warn(
                 f"{self.table.path}: {len(remarks)} row(s) are no samples and are left out, "
                 f"the first on line {remarks[0]}."
             )
+
+    def _aside_test(self, numeric: Sequence[int]) -> Callable[[Cells], bool]:
+        """A test for the rows that are no samples. Most rows need no close look."""
+        needed = max(numeric, default=0) + 1
+        probe = next((i for i in numeric if self.cells(i)), 0)
+        above = {tuple(cells) for cells in self.above}
+        worded = {wording(cells) for cells in self.above} - {frozenset()}
+        labels_first = (self.is_text(0) and not self.holds_times(0)) or not self.cells(0)
+
+        def is_aside(cells: Cells) -> bool:
+            if tuple(cells) in above:
+                return True
+            is_plain = len(cells) >= needed and NUMBER.fullmatch(cells[probe])
+            if is_plain and (labels_first or cells[0][:1].isdigit() or is_number(cells[0])):
+                return False
+            is_total = not labels_first and bool(SUMMARY.fullmatch(cells[0]))
+            is_header = is_key(cells[0]) or wording(cells) in worded
+            return is_header or is_total or row_kinds.is_remark(cells, numeric)
+
+        return is_aside
+
+    def _of_one_width(
+        self, rows: Iterator[Row], needed: int, tails: dict[int, str]
+    ) -> Iterator[Row]:
+        """Only the last row may be short. A long one has its tail put in `tails`, by its place.
+
+        The tail must be a comment, or a column that goes on to the end. Any other may be a sign
+        that the row's cells have shifted.
+        """
+        joint = self.table.delimiter + " " * (self.table.delimiter in ",;")
+        ends_in_text = self.is_text(self.width - 1)
+        short: Row | None = None
+        late: Row | None = None
+        late_rows = 0
+        for place, (line, cells) in enumerate(rows):
+            if "#" in cells[-1] and (found := COMMENTED.fullmatch(cells[-1])):
+                padding = [""] * (self.width - len(cells))
+                cells = [*cells[:-1], found["number"], *padding, found["comment"]]
+            tail = joint.join(filter(None, cells[self.width :])) if cells[self.width :] else ""
+            if odd := short or (not tail and late):
+                raise self._wrong_length(odd)
+            if tail:
+                tails[place] = tail
+                if late or (tail[0] != "#" and (ends_in_text or not wording([tail]))):
+                    late, late_rows = late or (line, cells), late_rows + 1
+            if len(cells) < needed:
+                short = line, cells
+            else:
+                yield line, cells
+        if late and late_rows < row_kinds.FEWEST_SAMPLES:
+            raise self._wrong_length(late)
         if short:
             warn(f"{self.table.path} is truncated: line {short[0]}, its last, is left out.")
 
+    def _wrong_length(self, row: Row) -> RecordingError:
+        return self.table.fault(
+            row[0],
+            f"{len(row[1])} cells, where other rows have {self.width}. Correct the row"
+            + (
+                "; or, if that is a column, name it in the header." if row[1][self.width :] else "."
+            ),
+        )
+
+
+def _without_settings(path: Path, head: list[Row]) -> list[Row]:
+    """Rows of numbers may end the header, as BIOPAC's row of lengths does."""
+    samples = [cells for _, cells in head[MOST_ROWS_OF_SETTINGS + 1 :]]
+    odd = [*takewhile(lambda row: row_kinds.holds_settings(row[1], samples), head)]
+    if len(odd) > MOST_ROWS_OF_SETTINGS:
+        return head
+    for line, _ in odd:
+        note(f"{path}: line {line} is unlike the samples, so it is taken for part of the header.")
+    return head[len(odd) :]
+
+
+def _has_lost_its_first_cell(cells: Cells, samples: list[Cells]) -> bool:
+    """Whether the header's last row is a sample, but for a first cell that is no number."""
+    rest = [cell for cell in cells[1:] if NUMBER.fullmatch(cell)]
+    if is_key(cells[0]) or row_kinds.counts_up(cells) or not is_number(samples[-1][0]):
+        return False
+    is_heading = re.fullmatch(r"[^\W\d]{2}\D*", cells[0]) and not re.match("(?i)err", cells[0])
+    return (
+        len(rest) == sum(map(is_number, samples[-1][1:])) > 0
+        and not (is_heading and (len({*rest}) == 1 or all(map(str.isdecimal, rest))))
+        and not row_kinds.holds_settings(cells, samples)
+    )
+
 
 def _without_tags(table: Table) -> Table:
-    """The Arduino plotter's lines, such as "chin:512,throat:498", as a header and numbers."""
+    """A plotter's lines, such as "chin:512,throat:498", as a header and numbers.
+
+    A sample may take a line for each of its values. It ends when a name comes again.
+    """
     head = list(islice(table.rows, HEAD_LINES))
     rows = chain(head, table.rows)
-    tagged = [cells for _, cells in head if all(map(TAGGED.fullmatch, cells))]
+    tagged = [" ".join(cells) for _, cells in head if all(map(TAGGED.fullmatch, cells))]
     if 2 * len(tagged) <= len(head):
         return replace(table, rows=rows)
-    names = [name for name, _ in TAG.findall(" ".join(tagged[len(tagged) // 2]))]
-    found = ((line, dict(TAG.findall(" ".join(cells)))) for line, cells in rows)
-    values = ((line, [tags.get(name, "") for name in names]) for line, tags in found if tags)
-    return replace(table, rows=chain([(0, names)], values))
+    uses = Counter(name for line in tagged for name, _ in TAG.findall(line))
+    names = [name for name, count in uses.items() if 2 * count > max(uses.values())]
+    is_spread = len(TAG.findall(tagged[len(tagged) // 2])) < len(names)
+    if not is_spread:
+        names = [name for name, _ in TAG.findall(tagged[len(tagged) // 2])]
 
+    def samples() -> Iterator[Row]:
+        first, sample = 0, dict[str, str]()
+        for line, cells in rows:
+            if not (tags := dict(TAG.findall(" ".join(cells)))):
+                continue
+            if sample and (not is_spread or tags.keys() & sample):
+                yield first, [sample.get(name, "") for name in names]
+                sample = {}
+            first, sample = first if sample else line, sample | tags
+        yield first, [sample.get(name, "") for name in names]
 
-def _first_sample(rows: list[list[str]], typical: list[list[str]]) -> int:
-    """Where the header ends: at the first of several rows with no words where numbers belong.
-
-    One row of numbers among the header's, such as the values of some settings, does not end it.
-    """
-    numeric = [i for i, cell in enumerate(typical[-1]) if _is_number(cell)]
-    timed = ":" in typical[-1][0] and not math.isnan(parse_time(typical[-1][0]))
-    first, samples = None, 0
-    for at, cells in enumerate(rows):
-        own = [cells[i] for i in numeric if i < len(cells) and cells[i]]
-        words = [c for c in own if not _is_number(c) and c.casefold() not in MISSING]
-        is_keyed = cells[0] in words or cells[0].endswith((":", "=")) or cells[0][:1] in ("#", "%")
-        is_keyed |= is_rate_name(cells[0])
-        if 2 * (len(own) - len(words)) > len(numeric) and not is_keyed:
-            first, samples = at if first is None else first, samples + 1
-            if samples == FEWEST_SAMPLES:
-                break
-        elif first is not None:
-            if len(words) > 1 and 2 * len(words) > len(numeric) and cells not in rows[:first]:
-                first, samples = None, 0
-        # An event, or another sensor's reading, may come before the first sample.
-        elif not words and len(cells) >= len(typical[-1]) > 1 and _is_stamp(cells[0], timed):
-            first = at
-    return rows.index(typical[0]) if first is None else first
-
-
-def _is_stamp(cell: str, spelt_out: bool) -> bool:
-    return not math.isnan(parse_time(cell)) if spelt_out else "." in cell and _is_number(cell)
-
-
-def _gives_lengths(cells: list[str], following: list[str]) -> bool:
-    """BIOPAC gives the number of samples under each channel's name, and none under the clock's."""
-    return (
-        bool(following[0]) and not cells[0] and len({*cells} - {""}) == 1 and cells[1].isdecimal()
-    )
-
-
-def _is_remark(cells: list[str], numeric: Sequence[int]) -> bool:
-    """It has words where numbers belong: a total's name, or nothing but words."""
-    own = [cells[i] for i in numeric if i < len(cells) and cells[i].casefold() not in MISSING]
-    words = [
-        cell for cell in own if not _is_number(cell) and re.search(r"[^\W\d]{2}|^[-=]{3}", cell)
-    ]
-    if len(cells) <= max(numeric, default=0):
-        return bool(words) or not any(map(_is_number, cells))
-    return bool(words) and (len(words) == len(own) > 1 or any(map(SUMMARY.fullmatch, words)))
-
-
-def _is_number(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(cell) or MEANT_AS_NUMBER.fullmatch(cell))
-
-
-def _counts_up(cells: list[str]) -> bool:
-    """A header that numbers its columns, as pandas writes by default."""
-    numbers = [cell for cell in cells if NUMBER.fullmatch(cell)]
-    if len(numbers) > 4:  # So many do not count up by chance, from any start and in any spelling.
-        return all(
-            np.diff([float(re.sub("\u2212", "-", n).replace(",", ".")) for n in numbers]) == 1
-        )
-    return len(numbers) > 1 and any(
-        numbers == [str(n + start) for n in range(len(numbers))] for start in (0, 1)
-    )
+    return replace(table, rows=chain([(0, names)], samples()))

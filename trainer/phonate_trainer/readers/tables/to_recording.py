@@ -10,10 +10,10 @@ from statistics import mode
 import numpy as np
 from numpy.typing import NDArray
 
-from phonate.console import warn
+from phonate.console import note, warn
 from phonate.errors import RecordingError
 from phonate.recordings import roles
-from phonate.recordings.recording import ArrayTrack
+from phonate.recordings.recording import ArrayTrack, Gap, merge_gaps
 from phonate.recordings.roles import BY_NAME, Role, is_named, role_of
 from phonate_trainer.readers.clocks.gaps import spaced
 from phonate_trainer.readers.clocks.sample_counters import Counted, by_counter
@@ -27,8 +27,13 @@ from phonate_trainer.readers.tables.column_kinds import Kind, is_lively, kind_of
 from phonate_trainer.readers.tables.columns import Column, Stacked, asked_column, matching
 from phonate_trainer.readers.tables.multirate import at_one_rate
 from phonate_trainer.readers.tables.non_signal import ASKED, warn_of_no_signal
+from phonate_trainer.readers.tables.repeats import without_repeats
 
 MOTION_UNIT = re.compile(r".*[(\[](m?g|m/s\S*|(deg|°|rad)/s|dps)[)\]]", re.IGNORECASE)
+ELECTRODE_NAME = (
+    r"((raw|s?e[emxo]g|ecog) ?)?((fp|af|fc|ft|cp|tp|po|[acfopt])(z|\d\d?)|(ch|channel) ?\d+)"
+    r"|(s?e[emxo]g|ecog) ?\d*"
+)
 NAMELESS = "no name"
 AXES = {"x", "y", "z"}
 
@@ -40,14 +45,17 @@ def from_columns(
     stated_hz: Fraction | None = None,
     named: bool = True,
     timed: bool = True,
+    is_logged: bool = False,
 ) -> FileContents:
     """`stated_hz` is a rate that the file gives outside its columns.
 
     Unless `named`, signals may lack names beside columns that have them. Unless `timed`, clocks
-    and counters are only left out.
+    and counters are only left out. If `is_logged`, rows were written as they came.
     """
     forced = {c.place for name in options.signals for c in matching(name, columns)[:1]}
     columns, other_rates = at_one_rate(columns, forced, options.rate_hz) if timed else (columns, {})
+    if timed:
+        columns = without_repeats(file, columns, by_signal=is_logged)
     label = asked_column(file, options.label_column, columns, bool(options.events))
     trial = asked_column(file, options.trial_column, columns)
     honoured = {field for field, c in (("label_column", label), ("trial_column", trial)) if c}
@@ -93,13 +101,14 @@ def from_columns(
         breaks = breaks | joins & np.isin(np.arange(1, rows), starts)
     elif timing.restarts.any():
         warn(
-            f"{file}: time starts anew {timing.restarts.sum()} time(s). The parts are read end to "
-            "end, with a gap of one sample between them."
+            f"{file}: its clock starts anew, or jumps by days, {timing.restarts.sum()} time(s). "
+            "The parts are read end to end, with a gap of one sample between them."
         )
     audio = [c for c in spare if role_of(c.name) is Role.AUDIO and c.place in reasons][:1]
     recording = replace(
         recording,
         layout=replace(recording.layout, named=any(column.name for column in signals)),
+        gaps=merge_gaps([*recording.gaps, *_made_up(file, others, forced | ignored)], rows),
         annotations=label_columns.labels_in(file, label, rate_hz, breaks) if label else (),
         left_out={
             c.title: reasons[c.place]
@@ -142,6 +151,8 @@ def _not_signal(
         elif not name and (named or not np.isfinite(column.values).any()):
             # Under a header it is an index, and without one it is padding.
             reasons[column.place] = NAMELESS if np.isfinite(column.values).any() else ""
+            if reasons[column.place] and kind_of(column.values) is Kind.CODES:
+                reasons[column.place] = Kind.CODES
         elif (
             role_of(name) is not Role.SIGNAL
             or label_columns.is_label_name(name)
@@ -154,7 +165,7 @@ def _not_signal(
         ):
             reasons[column.place] = BY_NAME
     rest = [column for column in columns if column.place not in reasons]
-    kinds = kinds_of({column.place: column.numbers for column in rest})
+    kinds = _status_columns(rest) | kinds_of({column.place: column.numbers for column in rest})
     kinds = {place: kind for place, kind in kinds.items() if place not in forced}
     if kinds and len(kinds) == len(rest):
         warn_of_no_signal(file, {column.title: kinds[column.place] for column in rest})
@@ -164,6 +175,33 @@ def _not_signal(
         bare = (c.place for c in rest if not is_unit(c.unit) and c.place not in forced)
         reasons = dict.fromkeys(bare, "no voltage") | reasons
     return reasons
+
+
+def _status_columns(columns: Sequence[Column]) -> dict[int, Kind]:
+    """Whole numbers under another kind of name, beside electrodes that give fractions."""
+    whole = [c for c in columns if not np.any(c.numbers[:: len(c.numbers) // 4096 + 1] % 1 > 0)]
+    electrodes = [c for c in columns if c not in whole and is_named(ELECTRODE_NAME, c.name)]
+    if len(electrodes) < 2:
+        return {}
+    others = (c for c in whole if not is_named(ELECTRODE_NAME, c.name) and not is_unit(c.unit))
+    return {column.place: Kind.STATUS for column in others}
+
+
+def _made_up(file: str, columns: Sequence[Column], overruled: set[int]) -> list[Gap]:
+    """The rows that a column marks as stand-ins for lost samples."""
+    gaps = []
+    for column in (c for c in columns if c.values is not None and c.place not in overruled):
+        is_valid = is_named(roles.VALID_NAME, column.name)
+        if not (is_valid or is_named(roles.FILLER_NAME, column.name)):
+            continue
+        said_no = [word.lower() in ("no", "n") for word in column.words or ()]
+        marked = (column.filled & ~np.isin(column.numbers, np.flatnonzero(said_no))) != is_valid
+        # One that is set early and stays so is a setting, or a running total.
+        if marked.any() and not marked[len(marked) // 2 :].all():
+            edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+            gaps += [Gap(start, stop - start) for start, stop in edges.tolist()]
+            note(f"{file}: '{column.name}' marks {marked.sum()} samples as lost, so they are gaps.")
+    return gaps
 
 
 def _states_rate(column: Column) -> bool:
@@ -195,7 +233,7 @@ def _time_columns(
             counters += filter(None, [by_counter(column.numbers)])
         elif is_clock or kind is Kind.CLOCK:
             stamps.append(Stamps(column.title, column.numbers, unit))
-        if is_clock or is_counter or (kind is Kind.COUNTER and reasons[column.place] == NAMELESS):
+        if is_clock or is_counter or (kind and reasons[column.place] == NAMELESS):
             plain.add(column.place)
     return stamps, counters, plain
 

@@ -103,7 +103,9 @@ def even_clock(times_s: Times) -> tuple[Fraction, Positions] | None:
             continue
         for rate in (usual_rate(rate_hz), round(rate_hz), rate_hz):
             # Rounding moves a time by under half a sample; a missing row moves it by a whole one.
-            if rate and error(rate, ticks) < min(0.75, 1e-6 + 3 * _roughness(running_s / steps, rate)):
+            if rate and error(rate, ticks) < min(
+                0.75, 1e-6 + 3 * _roughness(running_s / steps, rate)
+            ):
                 return placed(rate, steps)
         if error(rate_hz, ticks) < 0.75:
             return placed(rate_hz, steps)

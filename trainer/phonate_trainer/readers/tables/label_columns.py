@@ -114,7 +114,9 @@ def labels_in(
         zip(starts.tolist(), [*starts[1:].tolist(), len(values)], strict=True),
     )
     alone = {*spelt.values()}
-    events = {at: _events_in(cell, alone) if are_events else [cell] for at, cell in spelt.items()}
+    events = {
+        level: _events_in(cell, alone) if are_events else [cell] for level, cell in spelt.items()
+    }
     return tuple(
         Annotation(start / rate, (stop - start) / rate, label)
         for start, stop in runs
@@ -125,11 +127,13 @@ def labels_in(
 
 def _events_in(cell: str, alone: set[str]) -> list[str]:
     """Events that fell on one sample: codes, as in "769:781", or words that also come alone."""
+    if "\n" in cell:
+        return cell.split("\n")
     if all(code.isdecimal() for code in re.split(r"[\s:;|,+&]+", cell)):
         return re.findall(r"\d+", cell)
     parts = re.split(r" *[:;|,+] *", cell)
     is_list = any(part in alone for part in parts if part) and re.search(r"[;|]", cell)
-    return parts if is_list or {*parts} <= alone else cell.split("\n")
+    return parts if is_list or {*parts} <= alone else [cell]
 
 
 def _is_index(column: Column) -> bool:

@@ -41,6 +41,8 @@ def without_repeats(file: str, columns: Sequence[Column], by_signal: bool) -> li
         return list(columns)
     rows = _keys(signals)
     stretch_copies = _stretch_copies(rows, _keys([np.diff(each, prepend=0) for each in signals]))
+    if np.median(stretch_copies) > MOST_COPIES:
+        return list(columns)
     repeats = (stretch_copies > 0) & by_signal
     for clock in doubted:
         repeats |= _by_clock(rows, clock, stretch_copies > 0)
@@ -68,7 +70,7 @@ def _keeps_count(column: Column) -> bool:
     steps = np.diff(column.numbers[:65536])
     is_named_so = column.is_clock or is_named(COUNTER_NAME, column.name)
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    return rises > max((1.5 if is_named_so else 5) * falls, len(steps) / 64)
+    return bool(rises > max((1.5 if is_named_so else 5) * falls, len(steps) / 64))
 
 
 def _moves(values: NDArray) -> bool:

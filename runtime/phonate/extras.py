@@ -21,6 +21,7 @@ MODULES = {
     "nwb": ("h5py",),
     "osc": ("pythonosc",),
     "piper": ("piper",),
+    "text": ("pocketsphinx",),
     "web": ("aiohttp", "ifaddr", "segno", "tomlkit"),
     "xdf": ("pyxdf",),
 }

@@ -9,7 +9,7 @@ from phonate.errors import SourceError
 from phonate.sources.address import Address
 
 SPEED_VARIABLE = "PHONATE_SIM_SPEED"
-NAMES = "seed", "session", "speed", "day", "turn", "swap", "quick", "hold", "loss", "gap"
+NAMES = "seed", "session", "speed", "day", "turn", "swap", "quick", "hold", "loss", "gap", "text"
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Options:
     loss: float
     """The share of the samples that never arrive."""
     longest_gap_ms: float
+    text: str
+    """What the person spells, in a run that has a layout."""
 
     @classmethod
     def of(cls, address: Address) -> Self:
@@ -45,6 +47,7 @@ class Options:
             hold_s=_number(address, "hold", 0, 600, "seconds") or 0,
             loss=_number(address, "loss", 0, 0.5, "of the samples (0.01 is 1%)") or 0,
             longest_gap_ms=_number(address, "gap", 1, 1000, "milliseconds") or 40,
+            text=given.get("text", "I need water"),
         )
 
 

@@ -2,7 +2,7 @@
 
 import time
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from phonate.signals import Counts
 from phonate.sources.address import Address
 from phonate.sources.simulated import SimulatedPerson
 from phonate.sources.source import IDLE_NS, Block, SourceSettings
+from phonate.text.layout import spelling, words_of
 from phonate_sim.person.bodies import BODIES
 from phonate_sim.person.link import with_losses
 from phonate_sim.person.options import Options
@@ -61,6 +62,15 @@ class PersonSource(SimulatedPerson):
         self._speaker.chatter = words
         self._pickup = Pickup(body, Session("", person, chance, 1.0, 0, channels), placement)
         self.layout = self._pickup.layout
+
+    def spell(self, letters: Mapping[str, str], send: str | None) -> None:
+        word_of = {letter: word for word, own in letters.items() for letter in own}
+        alphabet = "".join(word_of).replace(" ", "")
+        spelt = [spelling(word, alphabet) for word in words_of(self._options.text)]
+        if not spelt or None in spelt:
+            raise SourceError(f"The layout cannot spell '{self._options.text}'. Give another text=.")
+        words = [word_of[letter] for letter in " ".join(filter(None, spelt))]
+        self._speaker.message = [*words, send] if send else words
 
     def __iter__(self) -> Iterator[Block | Gap | None]:
         idle_ns = 0

@@ -19,6 +19,7 @@ STRENGTH_SPREAD, LENGTH_SPREAD = 0.25, 0.13
 WORD_CONTRAST, GESTURE_SCATTER = 0.3, 0.22
 """How much a site varies between words, and between two sayings of one."""
 CHAT_PAUSE_S = (2.0, 4.5)
+LETTER_PAUSE_S, MESSAGE_PAUSE_S = (0.7, 1.1), 8.0
 RUN_WORDS = (2, 4)
 SWALLOW_PAUSE_S = (15.0, 45.0)
 
@@ -45,6 +46,8 @@ class Speaker:
     ) -> None:
         self.meant: list[Annotation] = []
         self.chatter: Sequence[str] = ()
+        self.message: Sequence[str] = ()
+        """The words that spell it."""
         self._sites, self._chance, self._options = body.sites, chance, options
         self._known: dict[str, Floats] = {}
         if body.vocabulary:
@@ -72,7 +75,12 @@ class Speaker:
         return effort
 
     def _act_unprompted(self, now_s: float) -> None:
-        if self.chatter and now_s >= self._chat_s:
+        if self.message and now_s >= self._chat_s:
+            self._unsaid = self._unsaid or list(reversed(self.message))
+            self._say(self._unsaid.pop(), now_s)
+            pause_s = self._options.quick_s or self._chance.uniform(*LETTER_PAUSE_S)
+            self._chat_s = self._busy_until_s + (pause_s if self._unsaid else MESSAGE_PAUSE_S)
+        elif self.chatter and now_s >= self._chat_s:
             self._unsaid = self._unsaid or self._chance.permutation(self.chatter).tolist()
             self._say(self._unsaid.pop(), now_s)
             if (pause_s := self._options.quick_s) is not None:

@@ -2,24 +2,25 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
 from phonate.actions.action import PASSWORD_VARIABLE, Action, ActionError
-from phonate.actions.command import LABEL, Command, beside
+from phonate.actions.command import LABEL, Command
 from phonate.actions.gate import Conditions
 from phonate.actions.keyboard import Hold, Keys, Typing
 from phonate.actions.mqtt import Broker, Publish
-from phonate.actions.sound import Phrase, Play
-from phonate.actions.toml_file import TomlFile
+from phonate.actions.sound import Phrase, Play, Sentence
+from phonate.toml_file import TomlFile, beside, known_word
 from phonate.actions.voices import find_voice
 from phonate.console import suggest
 from phonate.errors import PhonateError
 from phonate.schema import Between, build
 
 Seconds = Annotated[float, Between(0.1, 86_400)]
+FOR_TEXT = ("say", "type", "keys", "run", "mqtt", "timeout_seconds")
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class BrokerTable:
 @dataclass(frozen=True)
 class TopTable:
     words: dict = field(default_factory=dict)
+    text: dict = field(default_factory=dict)
     wake: str | None = None
     wake_seconds: Seconds = 10.0
     confirm_seconds: Seconds = 5.0
@@ -65,13 +67,14 @@ class TopTable:
 class ActionFile:
     def __init__(self, path: Path, words: Sequence[str], tells_releases: bool) -> None:
         """`words` are the model's labels that can raise an event."""
-        self._file = file = TomlFile(path)
+        self._file = file = TomlFile(path, ActionError)
         self._folder, self._words = path.absolute().parent, words
         self._tells_releases = tells_releases
+        self._places: dict[tuple[str, ...], str] = {}
         self._refuse_passwords(file.data)
         with file.at():
             top = build(TopTable, file.data)
-            if not top.words:
+            if not (top.words or top.text):
                 raise ActionError('It has no words. Add one, as in [words.yes] and say = "Yes".')
         self._voice, self._broker = find_voice(top.voice, self._folder), self._broker_of(top.mqtt)
         wake = None if top.wake is None else self._word(top.wake, "wake")
@@ -81,12 +84,28 @@ class ActionFile:
         confirms, always = {}, set()
         for name, written in top.words.items():
             word, table = self._word(name, "words", name), self._table_of(name, written)
-            self.actions[word] = self._actions_of(word, table, name, written)
+            self.actions[word] = self._actions_of(word, table, ("words", name), written)
             if table.confirm is not None:
                 confirms[word] = self._word(table.confirm, "words", name, "confirm")
             if table.always:
                 always.add(word)
         self.conditions = Conditions(wake, top.wake_seconds, confirms, top.confirm_seconds, always)
+        self._text, self._text_table = top.text, self._table_for_text(top.text)
+        self.says_messages = "say" in top.text
+        if top.text:  # so that a mistake or a lack is named now
+            self._actions_of("Example", self._text_table, ("text",), top.text)
+
+    def for_message(self, text: str) -> list[Action]:
+        """The actions of [text], for one spelt message."""
+        makers = self._makers(text, self._text_table, Sentence)
+        return [makers[key]() for key in self._text if key in makers]
+
+    def refuse(self, words: Collection[str], why: str) -> None:
+        """These words have another job."""
+        for keys, word in self._places.items():
+            if word in words:
+                with self._file.at(*keys):
+                    raise ActionError(f"'{word}' {why}. Choose another word.")
 
     def __iter__(self) -> Iterator[Action]:
         return iter(self._keys)
@@ -119,16 +138,8 @@ class ActionFile:
                 self._refuse_passwords(value, *keys, key)
 
     def _word(self, name: str, *keys: str) -> str:
-        """The model's spelling: an accent can be written as one character or as two."""
-        spellings = {unicodedata.normalize("NFC", word): word for word in self._words}
-        if (
-            word := name
-            if name in self._words
-            else spellings.get(unicodedata.normalize("NFC", name))
-        ):
-            return word
         with self._file.at(*keys):
-            raise ActionError(f"The model has no word '{name}'. {suggest(name, self._words)}")
+            return self._places.setdefault(keys, known_word(name, self._words))
 
     def _broker_of(self, written: dict[str, Any]) -> Broker:
         with self._file.at("mqtt"):
@@ -151,17 +162,25 @@ class ActionFile:
         with self._file.at("words", name):
             return build(WordTable, written)
 
-    def _actions_of(
-        self, word: str, table: WordTable, name: str, written: Mapping[str, Any]
-    ) -> list[Action]:
-        """In the order in which they are written, but a hold last, as it keeps the keyboard."""
+    def _table_for_text(self, written: Mapping[str, Any]) -> WordTable:
+        for key in written.keys() - FOR_TEXT:
+            with self._file.at("text", key):
+                raise ActionError(f"A message cannot have '{key}'. Use: {', '.join(FOR_TEXT)}.")
+        for key, mistake in _mistakes(written, self._tells_releases):
+            with self._file.at("text", key):
+                raise ActionError(mistake)
+        with self._file.at("text"):
+            return build(WordTable, _with_label(written))
 
+    def _makers(
+        self, word: str, table: WordTable, phrase: type[Phrase]
+    ) -> dict[str, Callable[[], Action]]:
         def filled(text: str) -> str:
             return text.replace(LABEL, word)
 
         message = table.mqtt
-        kinds: dict[str, Callable[[], Action]] = {
-            "say": lambda: Phrase(filled(table.say), self._voice),
+        return {
+            "say": lambda: phrase(filled(table.say), self._voice),
             "play": lambda: Play(beside(self._folder, filled(table.play))),
             "keys": lambda: Keys(table.keys),
             "type": lambda: Typing(filled(table.type)),
@@ -169,15 +188,30 @@ class ActionFile:
             "run": lambda: Command(table.run, word, self._folder, table.timeout_seconds),
             "mqtt": lambda: Publish(self._broker, filled(message.topic), filled(message.payload)),
         }
-        actions = []
-        for key in sorted(filter(kinds.__contains__, written), key="hold".__eq__):
-            with self._file.at("words", name, key):
-                actions.append(kinds[key]())
-            self._keys[actions[-1]] = "words", name, key
-        with self._file.at("words", name):
+
+    def _actions_of(
+        self, word: str, table: WordTable, place: tuple[str, ...], written: Mapping[str, Any]
+    ) -> list[Action]:
+        """In the order in which they are written, but a hold last, as it keeps the keyboard."""
+        makers, actions = self._makers(word, table, Phrase), []
+        for key in sorted(filter(makers.__contains__, written), key="hold".__eq__):
+            with self._file.at(*place, key):
+                actions.append(makers[key]())
+            self._keys[actions[-1]] = *place, key
+        with self._file.at(*place):
             if not actions:
-                raise ActionError(f"'{name}' does nothing. Give it one of: {', '.join(kinds)}.")
+                kinds = ", ".join(makers)
+                raise ActionError(f"'{place[-1]}' does nothing. Give it one of: {kinds}.")
         return actions
+
+
+def _with_label(value: Any) -> Any:
+    """In [text], {text} stands where {label} does for a word."""
+    if isinstance(value, dict):
+        return {key: _with_label(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return list(map(_with_label, value))
+    return value.replace("{text}", LABEL) if isinstance(value, str) else value
 
 
 def _mistakes(written: Mapping[str, Any], tells_releases: bool) -> list[tuple[str, str]]:

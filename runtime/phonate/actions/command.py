@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from phonate.actions.action import Action, ActionError, Attempt, start
+from phonate.toml_file import beside
 
 LABEL = "{label}"
 SHELLS = {"ash", "bash", "csh", "dash", "fish", "ksh", "sh", "tcsh", "zsh"}
@@ -51,11 +52,6 @@ class Command(Action):
             ) from None
         if status:
             raise ActionError(f"{program} exited with status {status}. Run it by hand to see why.")
-
-
-def beside(folder: Path, name: str) -> Path:
-    """A path in an actions file starts from that file's folder."""
-    return Path.home() / name[2:] if name.startswith("~/") else folder / name
 
 
 def _scripts(arguments: Sequence[str]) -> Sequence[str]:

@@ -1,8 +1,9 @@
 """Which words act: the wake word and confirmation. No I/O, and all on the sample clock."""
 
-import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+
+from phonate.outputs.wake_word import WakeWord
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,9 @@ class Conditions:
     confirm_s: float = 5.0
     always: Collection[str] = ()
     """These act without the wake word."""
+
+    def wake_word(self) -> WakeWord:
+        return WakeWord(self.wake, self.wake_s, self.always)
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ class Gate:
     def __init__(self, conditions: Conditions, words: Collection[str]) -> None:
         """`words` are those that have actions."""
         self._conditions, self._words = conditions, words
-        self._awake_until_s = -math.inf
+        self._wake = conditions.wake_word()
         self._pending: str | None = None
         self._pending_until_s = 0.0
 
@@ -38,12 +42,12 @@ class Gate:
             if word == conditions.confirms[pending]:
                 return [Ruling(pending, f"'{pending}' is confirmed.")]
             verdicts.append(Ruling(remark=f"'{pending}' is cancelled."))
+        allowed = self._wake.hear(word, time_s)
         if word == conditions.wake:
-            self._awake_until_s = time_s + conditions.wake_s
             verdicts.append(Ruling(remark=f"Awake for {conditions.wake_s:g} s."))
         if word not in self._words:
             return verdicts
-        if conditions.wake and time_s > self._awake_until_s and word not in conditions.always:
+        if not allowed:
             return [*verdicts, Ruling(remark=f"'{word}' acts only after '{conditions.wake}'.")]
         if confirm := conditions.confirms.get(word):
             self._pending, self._pending_until_s = word, time_s + conditions.confirm_s
@@ -58,4 +62,5 @@ class Gate:
 
     def reset(self) -> None:
         """Go back to sleep, and forget what waits to be confirmed."""
-        self._awake_until_s, self._pending = -math.inf, None
+        self._wake.sleep()
+        self._pending = None

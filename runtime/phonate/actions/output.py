@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from phonate.actions.action import ActionError
+from phonate.actions.action import Action, ActionError
 from phonate.actions.action_file import ActionFile
 from phonate.actions.gate import Gate, Ruling
 from phonate.actions.keyboard import Hold, KeyAction
@@ -18,6 +18,7 @@ from phonate.console import note, warn
 from phonate.decoder import Frame
 from phonate.outputs import Output, Progress
 from phonate.signals import FRAMES_PER_SECOND
+from phonate.text import Text
 
 STALL_S = 0.5
 """With no frame for this long, nobody knows what the person is doing, so held keys are let go."""
@@ -55,6 +56,8 @@ class Actions(Output):
     ) -> None:
         """The file must be `prepared`. Neither `tell` nor `warn` may block."""
         self._actions, self._gate = file.actions, Gate(file.conditions, file.actions)
+        self._for_message = file.for_message
+        self._of_message: list[Action] = []
         self._key_actions = [each for each in file if isinstance(each, KeyAction)]
         self._tell, self._runner = tell, Runner(warn)
         self._frames, self._flowed_s = 0, time.monotonic()
@@ -62,13 +65,21 @@ class Actions(Output):
         """Is told of each phrase as it is sent to be spoken."""
 
     def echoes(self, key: str) -> bool:
-        return any(action.echoes(key) for action in self._key_actions)
+        typed = [action for action in self._of_message if isinstance(action, KeyAction)]
+        return any(action.echoes(key) for action in self._key_actions + typed)
 
     def write(self, frame: Frame) -> None:
         if frame.release or frame.event:
             self._runner.release()
         if frame.event:
             self._follow(self._gate.hear(frame.event.label, frame.event.time), frame.age_s)
+
+    def write_text(self, text: Text) -> None:
+        if not text.spoken:
+            return
+        self._of_message = self._for_message(text.text)
+        for action in self._of_message:
+            self._runner.start(text.text, action)
 
     def tick(self, progress: Progress) -> None:
         if progress.frames != self._frames:
@@ -99,8 +110,12 @@ class Actions(Output):
 class DryRun(Output):
     def __init__(self, file: ActionFile, tell: Callable[[str], None]) -> None:
         self._actions, self._gate = file.actions, Gate(file.conditions, file.actions)
-        self._tell = tell
+        self._tell, self._for_message = tell, file.for_message
         self._holding = False
+
+    def write_text(self, text: Text) -> None:
+        for action in self._for_message(text.text) if text.spoken else ():
+            self._tell(f"{text.time:.2f} s: the message would {action}")
 
     def write(self, frame: Frame) -> None:
         if self._holding and (release := frame.release):

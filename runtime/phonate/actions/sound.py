@@ -56,6 +56,17 @@ class Phrase(Sound):
         super().check()
 
 
+class Sentence(Phrase):
+    """A spelt message, which cannot be synthesised beforehand."""
+
+    def perform(self, attempt: Attempt) -> None:
+        with tempfile.TemporaryDirectory(prefix="phonate-") as folder:
+            self.path = Path(folder, "sentence.wav")
+            self.voice.synthesise({self.path: self.text})
+            if not attempt.stopped.is_set():
+                super().perform(attempt)
+
+
 def wav_seconds(path: Path) -> float:
     """Refuses any other kind of file, which aplay would play as loud noise."""
     try:

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from phonate.actions import piper_process
 from phonate.actions.action import ActionError
-from phonate.actions.command import beside
 from phonate.extras import install_command, require
+from phonate.toml_file import beside
 from phonate.outputs.say import check_voice, plain_text, speaker, warn_of_misreadings
 from phonate.system.processes import spelled
 

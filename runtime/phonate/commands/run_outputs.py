@@ -20,6 +20,7 @@ from phonate.live.loop import Loop
 from phonate.outputs import Output
 from phonate.outputs.json_lines import JsonLines
 from phonate.outputs.relay import Relay
+from phonate.outputs.wake_word import WakeWord
 from phonate.recordings.recording import Annotation
 from phonate.sources import Source
 from phonate.sources.simulated import SimulatedPerson
@@ -31,15 +32,22 @@ if TYPE_CHECKING:
     from phonate.outputs.live_view import LiveView
     from phonate.outputs.web.decoding import PageOutput
     from phonate.outputs.web.page import Page
+    from phonate.text import Speller
 
 OPTIONS = (
+    click.option(
+        "--text",
+        type=click.Path(path_type=Path),
+        metavar="LAYOUT.toml",
+        help="Spell sentences: words stand for letters, and a language model reads them.",
+    ),
     click.option(
         "--actions",
         type=click.Path(path_type=Path),
         metavar="FILE.toml",
         help="Let words speak, press keys, run commands or publish to MQTT.",
     ),
-    click.option("--say", is_flag=True, help="Speak each word aloud."),
+    click.option("--say", is_flag=True, help="Speak each word or sentence aloud."),
     click.option(
         "--voice", metavar="NAME", help="Speak with this voice or language, such as de or es."
     ),
@@ -77,10 +85,11 @@ class Wanted:
     web: Endpoint | None = None
     actions: Path | None = None
     releases: bool = False
+    text: Path | None = None
 
     def check(self) -> None:
         """Name what is not installed, before a board is started."""
-        for extra, asked in ("lsl", self.lsl_out), ("osc", self.osc), ("web", self.web):
+        for extra, asked in ("lsl", self.lsl_out), ("osc", self.osc), ("web", self.web), ("text", self.text):
             if asked:
                 require(extra)
         if self.say or self.voice:
@@ -107,6 +116,9 @@ class RunOutputs:
             raise PhonateError(
                 "This model cannot tell when a word ends. Train it again, or leave out --releases."
             )
+        self._speller = self._read_layout(wanted.text) if wanted.text else None
+        if self._speller:
+            self._unsaid |= self._speller.layout.words
         if wanted.actions:
             self._read_actions(wanted.actions)
         if wanted.say or wanted.voice:
@@ -114,18 +126,34 @@ class RunOutputs:
 
             warn_of_misreadings((w for w in self._words if w not in self._unsaid), wanted.voice)
 
+    def _read_layout(self, path: Path) -> "Speller":
+        from phonate.text import Layout, Speller
+
+        if not self._decoder.spotter:
+            raise PhonateError(
+                "This model cannot spell, as it reports no utterances. Train it again with the "
+                "`emg` recipe, or leave out --text."
+            )
+        layout = Layout.load(path, self._words)
+        return Speller(layout, self._teach if self._decoder.adapts else None)
+
+    def _wake_word(self) -> WakeWord:
+        return self._action_file.conditions.wake_word() if self._action_file else WakeWord()
+
     def _read_actions(self, path: Path) -> None:
         from phonate.actions.action_file import ActionFile
         from phonate.actions.output import prepared, words_with_sounds
 
         self._action_file = file = ActionFile(path, self._words, self._decoder.tells_releases)
+        if self._speller:
+            file.refuse(self._speller.layout.words, f"is a letter or a key in {self._wanted.text}")
         if self._replay:
             note("This is a replay, so the actions are only listed.")
             for lack in file.lacks():
                 warn(lack)
         else:
             self._stack.enter_context(prepared(file))
-            self._unsaid = words_with_sounds(file)
+            self._unsaid |= words_with_sounds(file)
 
     def _teach(self, utterance: int, label: str | None) -> None:
         assert self.loop
@@ -174,10 +202,24 @@ class RunOutputs:
             tell = self.controls.tell
         senders += map(stack.enter_context, self._senders(source, tell))
 
+        spelling = [self._open_spelling(source, displays + senders, tell)] if self._speller else []
         if not (controls := self.controls):
-            return displays + senders
+            return displays + senders + spelling
         keys = [self._keys] if self._keys else []
-        return [*keys, controls, *displays, *map(controls.govern, senders)]
+        return [*keys, controls, *displays, *map(controls.govern, senders), *spelling]
+
+    def _open_spelling(
+        self, source: Source, outputs: list[Output], tell: Callable[[str], None]
+    ) -> Output:
+        from phonate.outputs.spelling import Spelling
+
+        speller = self._speller
+        assert speller
+        if isinstance(source, SimulatedPerson):
+            source.spell(speller.layout.letters, speller.layout.keys.get("send"))
+        spelling = Spelling(speller, outputs, source.live, self._wake_word(), tell)
+        spelling.paused = lambda: bool(self.controls and self.controls.paused)
+        return self._stack.enter_context(spelling)
 
     def _open_view(self, source: Source) -> "LiveView":
         from phonate.outputs.key_controls import KeyControls
@@ -231,7 +273,9 @@ class RunOutputs:
         if wanted.say or wanted.voice:
             from phonate.outputs.say import Say
 
-            yield Say(wanted.voice, source.live, source.warn, self._unsaid)
+            say = Say(wanted.voice, source.live, source.warn, self._unsaid, self._wake_word())
+            say.says_messages = not (self._action_file and self._action_file.says_messages)
+            yield say
         if self._action_file:
             from phonate.actions.output import Actions, DryRun
 

@@ -3,10 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from phonate.decoder import Frame
 from phonate.signals import Counts
+
+if TYPE_CHECKING:
+    from phonate.text import Layout, Text
 
 __all__ = ["Output", "Progress"]
 
@@ -49,6 +52,12 @@ class Output(ABC):
 
     def watch(self, counts: Counts) -> None:  # noqa: B027
         """Given the source's samples in order, if `every_sample`. It may keep the array."""
+
+    def show_layout(self, layout: "Layout") -> None:  # noqa: B027
+        """Called first, in a run that spells."""
+
+    def write_text(self, text: "Text") -> None:  # noqa: B027
+        """Given each revision of a message. Only a `spoken` one may be said for the person."""
 
     def tick(self, progress: Progress) -> None:  # noqa: B027
         """Called about ten times a second."""

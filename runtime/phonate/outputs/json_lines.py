@@ -6,13 +6,16 @@ import select
 import stat
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from phonate._native import ffi, lib
 from phonate.decoder import Frame
 from phonate.errors import PhonateError
 from phonate.outputs import Output, Progress
 from phonate.outputs.relay import Relay
+
+if TYPE_CHECKING:
+    from phonate.text import Text
 
 EVENT_LINE = b'{"type":"event","time":%r,"label":%s,"confidence":%r'
 RELEASE_LINE = b'{"type":"release","time":%r,"label":%s'
@@ -74,8 +77,24 @@ class JsonLines(Output):
         return self._shortcut
 
     def write(self, frame: Frame) -> None:
-        relay, text = self._relay, self._compose(frame)
-        self._written_until, dropped = frame.index + 1, relay.dropped
+        self._written_until = frame.index + 1
+        self._send(self._lines_of(frame), urgent=bool(frame.event or frame.release))
+
+    def write_text(self, text: "Text") -> None:
+        line = {"type": "text", "time": text.time, "text": text.text, "final": text.final}
+        if text.final:
+            line |= {key: getattr(text, key) for key in ("confidence", "alternatives", "spoken")}
+        elif text.prediction:
+            line["prediction"] = text.prediction
+        self._send([json.dumps(line, separators=(",", ":")).encode()[:-1]], urgent=text.final)
+
+    def _send(self, lines: list[bytes], urgent: bool) -> None:
+        """Each line lacks its closing brace."""
+        relay, dropped = self._relay, self._relay.dropped
+        if lines and (untold := dropped - self._told_dropped):
+            lines[0] += b',"dropped":%d' % untold
+        stamp = b',"unix_time":%r' % (time.time_ns() // 10**6 / 1000) if self._stamped else b""
+        text = b"".join(b"%s%s}\n" % (line, stamp) for line in lines)
         at_once = self._is_pipe and len(text) <= select.PIPE_BUF and not relay.waiting
         if (at_once and self._room.poll(0)) or not self._live:
             try:
@@ -83,12 +102,12 @@ class JsonLines(Output):
             except OSError as error:
                 relay.error = error
         elif text:
-            relay.submit(self._write_all, text, urgent=bool(frame.event or frame.release))
+            relay.submit(self._write_all, text, urgent)
         if text and relay.dropped == dropped:
             self._told_dropped = dropped
         self._resume_shortcut()
 
-    def _compose(self, frame: Frame) -> bytes:
+    def _lines_of(self, frame: Frame) -> list[bytes]:
         lines, valid = [], BOOLEANS[frame.valid]
         if self._frames:
             lines.append(self._frame_line % (frame.index, valid, *frame.scores.values()))
@@ -99,10 +118,7 @@ class JsonLines(Output):
         if self._speech and frame.speech is not None:
             mel = json.dumps(frame.speech, separators=(",", ":")).encode()
             lines.append(SPEECH_LINE % (frame.index, valid, mel))
-        if lines and (untold := self._relay.dropped - self._told_dropped):
-            lines[0] += b',"dropped":%d' % untold
-        stamp = b',"unix_time":%r' % (time.time_ns() // 10**6 / 1000) if self._stamped else b""
-        return b"".join(b"%s%s}\n" % (line, stamp) for line in lines)
+        return lines
 
     def _resume_shortcut(self) -> None:
         relay = self._relay

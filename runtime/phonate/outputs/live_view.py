@@ -16,6 +16,9 @@ from phonate.outputs import Output, Progress
 from phonate.outputs.controls import Controls
 from phonate.outputs.key_controls import KeyControls
 from phonate.outputs.relay import Relay
+from phonate.outputs.message_view import message_line, message_panel
+from phonate.text import Layout
+from phonate.text import Text as Message
 from phonate.outputs.transcript import Entry, Transcript
 from phonate.recordings.recording import Annotation
 from phonate.signals import FRAMES_PER_SECOND
@@ -78,6 +81,8 @@ class LiveView(Output):
         self._frames_shown = 0
         self._word, self._word_until_s = "", 0.0
         self._warnings: deque[str] = deque(maxlen=KEPT_WARNINGS)
+        self._layout: Layout | None = None
+        self._message: Message | None = None
 
     @property
     def dropped(self) -> int:
@@ -91,6 +96,14 @@ class LiveView(Output):
             self._word = frame.event.label
             self._word_until_s = 0 if self._paused else time.monotonic() + WORD_S
             self._add(self._transcript.hear(frame.event))
+
+    def show_layout(self, layout: Layout) -> None:
+        self._layout = layout
+
+    def write_text(self, text: Message) -> None:
+        self._message = text
+        if text.final:
+            self._print(message_line(text))
 
     def tell(self, message: str) -> None:
         """Add a line among the words."""
@@ -110,8 +123,10 @@ class LiveView(Output):
         return bool(self._controls and self._controls.paused)
 
     def _add(self, entries: list[Entry]) -> None:
+        spelling = self._layout.words if self._layout else ()
         for entry in entries:
-            self._print(entry_line(entry).append("   paused" * self._paused, "yellow"))
+            if (entry.label or entry.meant) not in spelling:
+                self._print(entry_line(entry).append("   paused" * self._paused, "yellow"))
 
     def _print(self, line: Text) -> None:
         if self._live:
@@ -129,6 +144,8 @@ class LiveView(Output):
 
     def _draw(self, progress: Progress) -> None:
         parts: list[RenderableType] = [Panel(self._large_word(), padding=1), self._state(progress)]
+        if self._layout:
+            parts.insert(0, message_panel(self._message, self._layout))
         if self._keys and (prompt := self._keys.prompt):
             parts.append(Text(one_line(prompt), "cyan"))
         if warnings := list(self._warnings):
@@ -140,7 +157,7 @@ class LiveView(Output):
     def _state(self, progress: Progress) -> Text:
         frame = progress.latest
         view = Text(no_wrap=True, overflow="ellipsis")
-        if frame:
+        if frame and not self._layout:
             view += score_bars(frame)
         if not frame or progress.frames == self._frames_shown:
             view.append("waiting for samples", "yellow")

@@ -10,8 +10,10 @@ from phonate.decoder import Frame
 from phonate.errors import PhonateError
 from phonate.outputs import Output, Progress
 from phonate.signals import FRAMES_PER_SECOND
+from phonate.text import Text
 
 ADDRESS, RELEASE_ADDRESS = "/phonate/event", "/phonate/release"
+TEXT_ADDRESS = "/phonate/text"
 
 
 class Osc(Output):
@@ -44,6 +46,10 @@ class Osc(Output):
         if event := frame.event:
             self._held, self._time_s = event.label, event.time
             self._send(ADDRESS, event.label, event.confidence, event.time)
+
+    def write_text(self, text: Text) -> None:
+        if text.spoken:
+            self._send(TEXT_ADDRESS, text.text, text.confidence or 0, text.time)
 
     def tick(self, progress: Progress) -> None:
         self._time_s = max(self._time_s, progress.frames / FRAMES_PER_SECOND)

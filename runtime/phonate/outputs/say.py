@@ -14,12 +14,14 @@ from phonate.decoder import Frame
 from phonate.errors import PhonateError
 from phonate.outputs import Output
 from phonate.outputs.relay import Relay
+from phonate.outputs.wake_word import WakeWord
+from phonate.text import Text
 from phonate.system import sound, speech
 from phonate.system.processes import APART
 
 STALE_S = 3.0
 """A word that has waited this long for those before it is no longer what the person is saying."""
-LONGEST_S = 15.0
+LONGEST_S, SLOWEST_LETTERS_A_SECOND = 15.0, 8
 ADD_VOICE = "Add one in the system's speech settings."
 VOICE_OF_SCRIPT = {
     "ARABIC": "ar",
@@ -145,18 +147,21 @@ def find_espeak(voice: str | None = None) -> str:
 class Say(Output):
     """Speaks one word at a time, in order, from a thread of its own."""
 
+    says_messages = True
+
     def __init__(
         self,
         voice: str | None = None,
         live: bool = True,
         warn: Callable[[str], None] = warn,
         unsaid: Collection[str] = (),
+        wake: WakeWord | None = None,
     ) -> None:
         """Unless `live`, decoding waits for each word, and none is dropped but the `unsaid`."""
         check_voice(voice)
         self._voice, self._live, self._warn = voice, live, warn
         self._relay = Relay(LONGEST_S)
-        self._unsaid = unsaid
+        self._unsaid, self._wake = unsaid, wake or WakeWord()
         self._stale = 0
         self._interrupted_s = 0.0
         self._warned = False
@@ -166,16 +171,22 @@ class Say(Output):
         return self._relay.dropped + self._stale
 
     def write(self, frame: Frame) -> None:
-        if not frame.event or frame.event.label in self._unsaid:
-            return
+        event = frame.event
+        if event and self._wake.hear(event.label, event.time) and event.label not in self._unsaid:
+            self._queue(event.label, frame.age_s)
+
+    def write_text(self, text: Text) -> None:
+        if text.spoken and self.says_messages:
+            self._queue(text.text, 0)
+
+    def _queue(self, words: str, age_s: float) -> None:
         if self._live:
-            self._relay.submit(
-                self._say_if_recent, (frame.event.label, time.monotonic() - frame.age_s)
-            )
+            self._relay.submit(self._say_if_recent, (words, time.monotonic() - age_s))
         else:
-            self._say(frame.event.label)
+            self._say(words)
 
     def interrupt(self) -> None:
+        self._wake.sleep()
         self._interrupted_s = time.monotonic()
 
     def _say_if_recent(self, word: tuple[str, float]) -> None:
@@ -188,13 +199,13 @@ class Say(Output):
     def _say(self, label: str) -> None:
         text = plain_text(label) + "\n"
         if not sound.device():
-            self._run(speaker(label, self._voice), text)
+            self._run(speaker(label, self._voice), len(text), text)
             return
         with tempfile.TemporaryDirectory(prefix="phonate-") as folder:
-            if self._run(speaker(label, self._voice, path := Path(folder, "word.wav")), text):
-                self._run(sound.player(path))
+            if self._run(speaker(label, self._voice, path := Path(folder, "word.wav")), len(text), text):
+                self._run(sound.player(path), len(text))
 
-    def _run(self, command: list[str], text: str = "") -> bool:
+    def _run(self, command: list[str], length: int, text: str = "") -> bool:
         try:
             done = subprocess.run(
                 command,
@@ -203,7 +214,7 @@ class Say(Output):
                 errors="replace",
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.PIPE,
-                timeout=LONGEST_S,
+                timeout=LONGEST_S + length / SLOWEST_LETTERS_A_SECOND,
                 **APART,  # so that Ctrl-C does not cut the last word short
             )
         except (OSError, subprocess.TimeoutExpired) as error:

@@ -1,7 +1,7 @@
 """What the runtime knows of a simulated person. firmware_sim supplies one, as `sim:`."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from phonate.recordings.recording import Annotation
 from phonate.sources.source import Source
@@ -27,3 +27,7 @@ class SimulatedPerson(Source):
     @abstractmethod
     def chat(self, words: Sequence[str]) -> None:
         """Have the person say these words unprompted. Call it before the first sample is read."""
+
+    @abstractmethod
+    def spell(self, letters: Mapping[str, str], send: str | None) -> None:
+        """Have the person spell their text again and again, in place of chatting."""

@@ -1,0 +1,117 @@
+"""One message as it is written: the part that keys have settled, and a search for the rest."""
+
+from collections import defaultdict
+from math import exp, log
+
+from phonate.text.alignment import align
+from phonate.text.evidence import MISSED, Evidence
+from phonate.text.language import Language
+from phonate.text.layout import SPACE, spelling
+from phonate.text.search import READINGS, Reading, Search, history_of
+
+MOST_UNSETTLED = 250
+"""Utterances. Then what is shown is settled, which bounds the work on each."""
+READY_TO_SEND = 30
+"""With a send key, what is shown is what is sent. So a reading that could end here counts more."""
+NO_MESSAGE, ANOTHER_MOVEMENT = 0.3, 0.4
+"""The odds that all the utterances are chance movements, and that one more of those follows."""
+
+
+class Message:
+    def __init__(self, language: Language, word_of: dict[str, str], has_send: bool) -> None:
+        self.reading = Reading()
+        """The one that is shown."""
+        self._language, self._word_of, self._has_send = language, word_of, has_send
+        self._search = Search(language, word_of, self.reading)
+        self._settled: list[int | None] = []
+        """For each settled letter, its utterance."""
+        self._offered: list[Reading] = []
+        """While the person steps through them."""
+        self._by_chance = log(NO_MESSAGE)
+
+    @property
+    def text(self) -> str:
+        return self._text_of(self.reading)
+
+    @property
+    def prediction(self) -> str | None:
+        return self._language.predict(self.reading.unfinished, history_of(self.reading.words))
+
+    def hear(self, evidence: Evidence) -> None:
+        if self._offered or len(self._search.heard) >= MOST_UNSETTLED:
+            self._settle(self.reading)
+        # Chewing or walking repeats one movement.
+        last = self._search.heard[-1].words if self._search.heard else None
+        repeated = 1 if last is None else len(last) * float(last @ evidence.words)
+        self._by_chance += log(max(evidence.stray, ANOTHER_MOVEMENT * (1 + repeated) / 2))
+        self._search.hear(evidence)
+        self.reading = self._ranked()[0]
+
+    def step(self) -> None:
+        """To the next reading. Those with another last letter come early, so any word can be spelt."""
+        if not self._offered:
+            ranked, (words, letters) = self._ranked(), self.reading
+            same_word = [c for c, word in self._word_of.items() if word == self._word_of.get(letters[-1:])]
+            variants = [Reading(words, letters[:-1] + letter) for letter in same_word]
+            readings = [self.reading, *ranked[:3], *variants, *ranked[3 : 2 * READINGS]]
+            texts: dict[str, Reading] = {}
+            for reading in readings:
+                texts.setdefault(self._text_of(reading), reading)
+            self._offered = list(texts.values())
+        self._offered.append(self._offered.pop(0))
+        self.reading = self._offered[0]
+
+    def delete(self) -> None:
+        words, letters = self.reading
+        self._settle(Reading(words if letters else words[:-1]))
+
+    def accept(self) -> None:
+        if word := self.prediction:
+            self._settle(Reading((*self.reading.words, word)))
+
+    def end(self, as_shown: bool) -> tuple[float, list[str]]:
+        """Returns the chance that the text is what was meant, and the likeliest other texts."""
+        readings, total = self._search.ended(MISSED)
+        weights: dict[str, float] = defaultdict(float)
+        for reading, weight in sorted(readings.items(), key=lambda item: -item[1])[: 4 * READINGS]:
+            weights[self._text_of(reading)] += weight
+        ranked = sorted(weights, key=lambda text: -weights[text])
+        if not as_shown:
+            self.reading = max(readings, key=readings.__getitem__)
+        if not self._settled:
+            total += exp(min(self._by_chance - self._search.scale, 100))
+        others = [text for text in ranked if text and text != self.text]
+        return weights[self.text] / total, others[:3]
+
+    def lessons(self) -> list[tuple[int, str]]:
+        """Each utterance that surely stood for a letter of the text, with that letter's word."""
+        pairs = zip(self._utterances(), self._letters_of(self.reading), strict=True)
+        return [(utterance, self._word_of[letter]) for utterance, letter in pairs if utterance]
+
+    def _ranked(self) -> list[Reading]:
+        weights = self._search.so_far()
+        for reading, weight in self._search.ended()[0].items() if self._has_send else ():
+            weights[reading] = weights.get(reading, 0) + READY_TO_SEND * weight
+        return sorted(weights, key=lambda reading: -weights[reading])
+
+    def _settle(self, reading: Reading) -> None:
+        """What a person has looked at and kept is not revised."""
+        count = len(self._letters_of(reading))
+        self._settled = (self._utterances() + [None] * count)[:count]
+        self._search = Search(self._language, self._word_of, reading)
+        self.reading, self._offered, self._by_chance = reading, [], log(NO_MESSAGE)
+
+    def _utterances(self) -> list[int | None]:
+        letters, alphabet = self._letters_of(self.reading), self._language.alphabet + SPACE
+        codes = [alphabet.index(letter) for letter in letters[len(self._settled) :]]
+        return self._settled + align(codes, self._search.heard)
+
+    def _letters_of(self, reading: Reading) -> str:
+        spelt = (spelling(word, self._language.alphabet) or "" for word in reading.words)
+        return SPACE.join([*spelt, reading.unfinished])
+
+    def _text_of(self, reading: Reading) -> str:
+        words, letters = reading
+        if letters:
+            words = *words, self._language.word(letters, history_of(words))[0]
+        return self._language.sentence(words)

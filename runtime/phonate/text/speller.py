@@ -1,0 +1,117 @@
+"""Frames in, text out: when a message grows, ends, and may be spoken."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from phonate.decoder import Frame
+from phonate.signals import FRAMES_PER_SECOND
+from phonate.stages.decision import Utterance
+from phonate.stages.prototypes import RECENT
+from phonate.text.evidence import Listener
+from phonate.text.language import Language
+from phonate.text.layout import Layout
+from phonate.text.message import Message
+
+SURE = 0.9
+PAUSE_S = 4.0
+LONGEST_MESSAGE = 500
+"""Characters. Without a send key a message ends there, unspoken; with one it stops growing."""
+CLOCK_EVERY = 10
+"""Frames. Of those between, only one with an utterance matters."""
+ACTIVE = 0.2
+"""The presence of an utterance that keeps a message open."""
+KEY_SCORE = 0.5
+
+
+@dataclass(frozen=True)
+class Text:
+    time: float
+    """Seconds of signal, when it was decided."""
+    text: str
+    final: bool = False
+    confidence: float | None = None
+    """Of a final text: the probability that the whole of it is what was meant."""
+    alternatives: tuple[str, ...] = ()
+    prediction: str | None = None
+    """The word that the accept key would write."""
+    spoken: bool = False
+    """Whether it may be said for the person: they sent it, or have no send key and it is sure."""
+
+
+class Speller:
+    """Spells with one stream's utterances. Give it every frame, in order."""
+
+    def __init__(self, layout: Layout, teach: Callable[[int, str], None] | None = None) -> None:
+        """`teach`, as a rule `Decoder.teach`, is given the letters of each spoken message."""
+        self.layout, self._teach = layout, teach
+        self.may_speak = True
+        """While it is False, no message is `spoken`, and none teaches."""
+        self._language, self._listener = Language(layout), Listener(layout)
+        self._keys = {word: key for key, word in layout.keys.items()}
+        self._has_send = "send" in layout.keys
+        self._message: Message | None = None
+        self._shown: tuple[str, str | None] = "", None
+        self._now_s = self._active_s = 0.0
+        self._newest = 0
+
+    def push(self, frame: Frame) -> list[Text]:
+        """Returns what has changed."""
+        self._now_s = (frame.index + 1) / FRAMES_PER_SECOND
+        if frame.utterance:
+            return self._hear(frame.utterance)
+        if not self._message or frame.index % CLOCK_EVERY:
+            return []
+        if not frame.valid:  # the person may be spelling on, unheard
+            self._active_s += CLOCK_EVERY / FRAMES_PER_SECOND
+            return []
+        under_way = sum(frame.scores[word] for word in self.layout.letters) > ACTIVE / 2
+        if self._now_s - self._active_s < PAUSE_S or under_way:
+            return []
+        if not self._has_send:
+            return self._end()
+        self._message = self._message if self._message.text else None
+        return []
+
+    def finish(self) -> list[Text]:
+        """The stream has ended, or is paused. A message that is cut short is not spoken."""
+        return self._end(cut_short=True) if self._message and not self._has_send else []
+
+    def _hear(self, utterance: Utterance) -> list[Text]:
+        self._newest = utterance.id
+        if utterance.presence > ACTIVE or not self._message:
+            self._active_s = self._now_s
+        message = self._message = self._message or Message(
+            self._language, self._listener.word_of, self._has_send
+        )
+        evidence, word = self._listener.hear(utterance), utterance.word
+        key = self._keys.get(word) if word and utterance.scores[word] > KEY_SCORE else None
+        if key == "send":
+            return self._end(sent=True)
+        if key:
+            {"delete": message.delete, "next": message.step, "accept": message.accept}[key]()
+        elif len(message.text) < LONGEST_MESSAGE:
+            message.hear(evidence)
+        elif not self._has_send:
+            return self._end(cut_short=True)
+        predicted = message.prediction if "accept" in self.layout.keys else None
+        return self._show(message.text, predicted and self._language.written(predicted))
+
+    def _show(self, text: str, prediction: str | None = None) -> list[Text]:
+        before, self._shown = self._shown, (text, prediction)
+        return [] if before == self._shown else [Text(self._now_s, text, prediction=prediction)]
+
+    def _end(self, sent: bool = False, cut_short: bool = False) -> list[Text]:
+        message, self._message = self._message, None
+        assert message
+        confidence, alternatives = message.end(as_shown=sent)
+        if not message.text:
+            return self._show("")
+        if cut_short:  # as likely as not, more was to come
+            confidence /= 2
+        spoken = self.may_speak and (sent or confidence >= SURE)
+        for utterance, word in message.lessons() if spoken and self._teach else ():
+            if self._teach and utterance > self._newest - RECENT // 2:
+                self._teach(utterance, word)
+        self._shown = "", None
+        confidence = int(confidence * 1e4) / 1e4
+        return [Text(self._now_s, message.text, True, confidence, tuple(alternatives), None, spoken)]

@@ -27,6 +27,10 @@ def printable(text: str) -> str:
     return CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
+def one_line(label: str) -> str:
+    return printable(label).replace("\n", "\\n")
+
+
 def note(message: str, style: str | None = None) -> None:
     if (held := _held.get()) is not None:
         held.append((message, style))

@@ -68,7 +68,9 @@ class PersonSource(SimulatedPerson):
         alphabet = "".join(word_of).replace(" ", "")
         spelt = [spelling(word, alphabet) for word in words_of(self._options.text)]
         if not spelt or None in spelt:
-            raise SourceError(f"The layout cannot spell '{self._options.text}'. Give another text=.")
+            raise SourceError(
+                f"The layout cannot spell '{self._options.text}'. Give another text=."
+            )
         words = [word_of[letter] for letter in " ".join(filter(None, spelt))]
         self._speaker.message = [*words, send] if send else words
 

@@ -78,8 +78,8 @@ class Speaker:
         if self.message and now_s >= self._chat_s:
             self._unsaid = self._unsaid or list(reversed(self.message))
             self._say(self._unsaid.pop(), now_s)
-            pause_s = self._options.quick_s or self._chance.uniform(*LETTER_PAUSE_S)
-            self._chat_s = self._busy_until_s + (pause_s if self._unsaid else MESSAGE_PAUSE_S)
+            wait_s = self._options.quick_s or self._chance.uniform(*LETTER_PAUSE_S)
+            self._chat_s = self._busy_until_s + (wait_s if self._unsaid else MESSAGE_PAUSE_S)
         elif self.chatter and now_s >= self._chat_s:
             self._unsaid = self._unsaid or self._chance.permutation(self.chatter).tolist()
             self._say(self._unsaid.pop(), now_s)

@@ -1,7 +1,6 @@
 """Reads an actions file, and holds it against a model. Each mistake is given its line."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,11 +12,10 @@ from phonate.actions.gate import Conditions
 from phonate.actions.keyboard import Hold, Keys, Typing
 from phonate.actions.mqtt import Broker, Publish
 from phonate.actions.sound import Phrase, Play, Sentence
-from phonate.toml_file import TomlFile, beside, known_word
 from phonate.actions.voices import find_voice
-from phonate.console import suggest
 from phonate.errors import PhonateError
 from phonate.schema import Between, build
+from phonate.toml_file import TomlFile, beside, known_word
 
 Seconds = Annotated[float, Between(0.1, 86_400)]
 FOR_TEXT = ("say", "type", "keys", "run", "mqtt", "timeout_seconds")

@@ -11,9 +11,9 @@ from pathlib import Path
 from phonate.actions import piper_process
 from phonate.actions.action import ActionError
 from phonate.extras import install_command, require
-from phonate.toml_file import beside
 from phonate.outputs.say import check_voice, plain_text, speaker, warn_of_misreadings
 from phonate.system.processes import spelled
+from phonate.toml_file import beside
 
 PIPER_NAME = re.compile(r"[a-z]{2,3}_[A-Z]{2}-[^-/]+-(x_low|low|medium|high)")
 PIPER_EXTRAS = {"pinyin": "zh", "japanese": "ja", "thai": "th"}

@@ -89,7 +89,12 @@ class Wanted:
 
     def check(self) -> None:
         """Name what is not installed, before a board is started."""
-        for extra, asked in ("lsl", self.lsl_out), ("osc", self.osc), ("web", self.web), ("text", self.text):
+        for extra, asked in (
+            ("lsl", self.lsl_out),
+            ("osc", self.osc),
+            ("web", self.web),
+            ("text", self.text),
+        ):
             if asked:
                 require(extra)
         if self.say or self.voice:

@@ -10,18 +10,18 @@ from rich.live import Live
 from rich.panel import Panel
 from rich.text import Text
 
-from phonate.console import printable, stdout, warn
+from phonate.console import one_line, printable, stdout, warn
 from phonate.decoder import Frame
 from phonate.outputs import Output, Progress
 from phonate.outputs.controls import Controls
 from phonate.outputs.key_controls import KeyControls
-from phonate.outputs.relay import Relay
 from phonate.outputs.message_view import message_line, message_panel
-from phonate.text import Layout
-from phonate.text import Text as Message
+from phonate.outputs.relay import Relay
 from phonate.outputs.transcript import Entry, Transcript
 from phonate.recordings.recording import Annotation
 from phonate.signals import FRAMES_PER_SECOND
+from phonate.text import Layout
+from phonate.text import Text as Message
 
 MOST_LABELS = 8
 LABEL_CELLS = 24
@@ -29,10 +29,6 @@ BAR_CELLS = 30
 SHOWN_WARNINGS, KEPT_WARNINGS = 2, 50
 WORD_S = 3.0
 """An older word would pass for the answer to whatever the person has said since."""
-
-
-def one_line(label: str) -> str:
-    return printable(label).replace("\n", "\\n")
 
 
 def entry_line(entry: Entry) -> Text:

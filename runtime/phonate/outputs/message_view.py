@@ -31,6 +31,11 @@ def message_panel(text: Text | None, layout: Layout) -> RenderableType:
     jobs = [(letters.strip() or "space", word) for word, letters in layout.letters.items()]
     legend = [
         Styled.assemble((job, "bold cyan"), " ", one_line(word))
-        for job, word in [*sorted(jobs, key=lambda job: (job[0] == "space", job)), *layout.keys.items()]
+        for job, word in [
+            *sorted(jobs, key=lambda job: (job[0] == "space", job)),
+            *layout.keys.items(),
+        ]
     ]
-    return Panel(Group(message, "", Columns(legend, padding=(0, 3))), title="message", title_align="left")
+    return Panel(
+        Group(message, "", Columns(legend, padding=(0, 3))), title="message", title_align="left"
+    )

@@ -15,9 +15,9 @@ from phonate.errors import PhonateError
 from phonate.outputs import Output
 from phonate.outputs.relay import Relay
 from phonate.outputs.wake_word import WakeWord
-from phonate.text import Text
 from phonate.system import sound, speech
 from phonate.system.processes import APART
+from phonate.text import Text
 
 STALE_S = 3.0
 """A word that has waited this long for those before it is no longer what the person is saying."""
@@ -202,7 +202,9 @@ class Say(Output):
             self._run(speaker(label, self._voice), len(text), text)
             return
         with tempfile.TemporaryDirectory(prefix="phonate-") as folder:
-            if self._run(speaker(label, self._voice, path := Path(folder, "word.wav")), len(text), text):
+            if self._run(
+                speaker(label, self._voice, path := Path(folder, "word.wav")), len(text), text
+            ):
                 self._run(sound.player(path), len(text))
 
     def _run(self, command: list[str], length: int, text: str = "") -> bool:

@@ -47,7 +47,9 @@ class Listener:
         odds = dict(zip(names, (shares * len(names)).tolist(), strict=True))
         others = sum(each for word, each in odds.items() if word not in self._layout.letters)
         presence = utterance.presence
-        stray = STRAY * (1 - presence + LEAST_DOUBT) / (presence + LEAST_DOUBT) + OTHER_WORD * others
+        stray = (
+            STRAY * (1 - presence + LEAST_DOUBT) / (presence + LEAST_DOUBT) + OTHER_WORD * others
+        )
         letters = np.array([odds[self.word_of[letter]] for letter in self._letters])
         return Evidence(utterance, letters, stray, self._missed(utterance), shares)
 

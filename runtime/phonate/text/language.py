@@ -44,8 +44,12 @@ class Language:
 
         listed += [word for word in self._own if not ngrams.probability(word)]
         spellings = [None if "<" in word else spelling(word, alphabet) for word in listed]
-        spellings = [word if own == word else own for word, own in zip(listed, spellings, strict=True)]
-        order = sorted((at for at, own in enumerate(spellings) if own), key=lambda at: spellings[at] or "")
+        spellings = [
+            word if own == word else own for word, own in zip(listed, spellings, strict=True)
+        ]
+        order = sorted(
+            (at for at, own in enumerate(spellings) if own), key=lambda at: spellings[at] or ""
+        )
         if not order:
             raise TextError(
                 "The layout's letters spell no word of the language model. Give it the letters of "
@@ -76,7 +80,9 @@ class Language:
 
     def predict(self, letters: str, history: History) -> str | None:
         """The likeliest word that begins so, and is neither just that nor obscene."""
-        places = set(self.lexicon.commonest(letters, PREDICTED_FROM)) - {*self.lexicon.places(letters)}
+        places = set(self.lexicon.commonest(letters, PREDICTED_FROM)) - {
+            *self.lexicon.places(letters)
+        }
         words = [word for at in sorted(places) if not self.is_obscene(word := self._words[at])]
         return max(words, key=lambda word: self.probability(word, history), default=None)
 

@@ -73,14 +73,20 @@ class Layout:
     def read_vocabulary(self, path: Path) -> tuple[str, ...]:
         """A name or a phrase on each line. A line that begins with # is a comment."""
         phrases, alphabet = [], self.alphabet
-        for number, line in enumerate(read_text(path, MOST_VOCABULARY_BYTES, TextError).splitlines(), 1):
+        for number, line in enumerate(
+            read_text(path, MOST_VOCABULARY_BYTES, TextError).splitlines(), 1
+        ):
             words = [] if line.lstrip().startswith("#") else words_of(line)
             for word in words:
                 if len(word) > LONGEST_WORD:
-                    mistake = f"A word has at most {LONGEST_WORD} letters. Put spaces between words."
+                    mistake = (
+                        f"A word has at most {LONGEST_WORD} letters. Put spaces between words."
+                    )
                 elif spelling(word, alphabet) is None:
                     lacking = next(c for c in word if _spelt(c, alphabet) is None)
-                    mistake = f"The layout has no {lacking!r}. Add that letter, or respell {word!r}."
+                    mistake = (
+                        f"The layout has no {lacking!r}. Add that letter, or respell {word!r}."
+                    )
                 else:
                     continue
                 raise TextError(f"{path}, line {number}: {mistake}")
@@ -96,7 +102,7 @@ def words_of(line: str) -> list[str]:
 
 
 def spelling(word: str, alphabet: str) -> str | None:
-    """The letters that stand for a word: "zoe" for Zoë, if the alphabet has no ë. None if none do."""
+    """The letters that stand for a word: "zoe" for Zoë, if there is no ë. None if none do."""
     if not (word := word.lower()).strip(alphabet):
         return word
     letters = [_spelt(c, alphabet) for c in unicodedata.normalize("NFC", word)]
@@ -121,12 +127,16 @@ def _letters(file: TomlFile, table: Mapping[str, object], labels: Sequence[str])
                 raise TextError(f'Give its letters in quotes, as in {name} = "abc".')
             group = unicodedata.normalize("NFC", written.lower())
             if SPACE in group and len(group) > 1:
-                raise TextError('Write letters with no space between, and give " " a word of its own.')
+                raise TextError(
+                    'Write letters with no space between, and give " " a word of its own.'
+                )
             for letter in group:
                 if letter not in " '-" and unicodedata.category(letter)[0] not in "LMN":
                     raise TextError(f"{letter!r} is no letter or digit. Remove it.")
                 if owner := next((w for w, own in letters.items() if letter in own), None):
-                    raise TextError(f"'{owner}' stands for {letter!r} already. Give it to one word.")
+                    raise TextError(
+                        f"'{owner}' stands for {letter!r} already. Give it to one word."
+                    )
             letters[word] = "".join(dict.fromkeys(group))
     with file.at("letters"):
         if not "".join(letters.values()).strip():

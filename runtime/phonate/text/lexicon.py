@@ -45,7 +45,11 @@ class Lexicon:
         """The places of words that begin so."""
         first, last = (bisect_left(self._spellings, prefix + end) for end in ("", LAST))
         chances = self._chances[first:last]
-        best = np.argpartition(-chances, count)[:count] if count < len(chances) else np.arange(len(chances))
+        best = (
+            np.argpartition(-chances, count)[:count]
+            if count < len(chances)
+            else np.arange(len(chances))
+        )
         return (first + best).tolist()
 
     def _prefix(self, prefix: str) -> Prefix:
@@ -63,7 +67,9 @@ class Lexicon:
             following = following + (before[1:] - before[:-1])
             whole += before[0] - self._before[first]
             chance += before[-1] - self._before[first]
-        return Prefix(float(chance), following / chance, float(whole / chance), float(unlisted[end]))
+        return Prefix(
+            float(chance), following / chance, float(whole / chance), float(unlisted[end])
+        )
 
     def _count_trigrams(self) -> NDArray[np.float64]:
         """The last code is a word's edge. Each order is smoothed by the one below."""

@@ -13,14 +13,14 @@ MOST_UNSETTLED = 250
 """Utterances. Then what is shown is settled, which bounds the work on each."""
 READY_TO_SEND = 30
 """With a send key, what is shown is what is sent. So a reading that could end here counts more."""
-NO_MESSAGE, ANOTHER_MOVEMENT = 0.3, 0.4
+NO_MESSAGE, ANOTHER_MOVEMENT = 1.0, 0.6
 """The odds that all the utterances are chance movements, and that one more of those follows."""
 
 
 class Message:
     def __init__(self, language: Language, word_of: dict[str, str], has_send: bool) -> None:
-        self.reading = Reading()
-        """The one that is shown."""
+        self.reading = self._shown_before = Reading()
+        """The one that is shown, and the one that was before the last utterance."""
         self._language, self._word_of, self._has_send = language, word_of, has_send
         self._search = Search(language, word_of, self.reading)
         self._settled: list[int | None] = []
@@ -45,14 +45,16 @@ class Message:
         repeated = 1 if last is None else len(last) * float(last @ evidence.words)
         self._by_chance += log(max(evidence.stray, ANOTHER_MOVEMENT * (1 + repeated) / 2))
         self._search.hear(evidence)
-        self.reading = self._ranked()[0]
+        self._shown_before, self.reading = self.reading, self._ranked()[0]
 
     def step(self) -> None:
-        """To the next reading. Those with another last letter come early, so any word can be spelt."""
+        """To the next reading. The last word's own letters come early, to spell any name."""
         if not self._offered:
-            ranked, (words, letters) = self._ranked(), self.reading
-            same_word = [c for c, word in self._word_of.items() if word == self._word_of.get(letters[-1:])]
-            variants = [Reading(words, letters[:-1] + letter) for letter in same_word]
+            ranked, (words, letters) = self._ranked(), self._shown_before
+            scores = self._search.heard[-1].utterance.scores if self._search.heard else {}
+            said = max(scores, key=scores.__getitem__, default=None)
+            own = [letter for letter, word in self._word_of.items() if word == said]
+            variants = [Reading(words, letters + letter) for letter in own if letter != SPACE]
             readings = [self.reading, *ranked[:3], *variants, *ranked[3 : 2 * READINGS]]
             texts: dict[str, Reading] = {}
             for reading in readings:

@@ -66,7 +66,9 @@ def _rewrite(arpa: Path, path: Path) -> list[str]:
             break
         counts.append(int(found[1]))
     if not counts or not 0 < counts[0] <= MOST_WORDS:
-        raise mistake(f"\\data\\ must give 'ngram 1=N', for 1 to {MOST_WORDS} words. Prune the model.")
+        raise mistake(
+            f"\\data\\ must give 'ngram 1=N', for 1 to {MOST_WORDS} words. Prune the model."
+        )
     used = counts[: min(ORDER, [*counts, 0].index(0))]
     words: dict[str, None] = {}
     with path.open("w", encoding="utf-8", newline="\n") as copy:

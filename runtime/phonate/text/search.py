@@ -24,7 +24,7 @@ ENDINGS, READINGS = 60, 6
 BETTER_IN_CONTEXT = 30
 SPARE_SPACE = 0.02
 OBSCENE = 0.2
-"""An obscene word's odds are cut by this, and the scores of its letters count twice."""
+"""An obscene word's odds are cut by this, and by the cube of each of its letters' scores."""
 
 
 class Reading(NamedTuple):
@@ -48,9 +48,7 @@ class Search:
         self.scale = 0.0
         """The logarithm of what the weights have been divided by."""
         self._language, self._word_of, self._start = language, word_of, start
-        self._beam: Beam = {
-            (history_of(start.words), start.unfinished): (1, {start.words: 1})
-        }
+        self._beam: Beam = {(history_of(start.words), start.unfinished): (1, {start.words: 1})}
 
     def hear(self, evidence: Evidence) -> None:
         before = self._with_missed_letter(evidence.missed)
@@ -81,7 +79,9 @@ class Search:
         readings: dict[Reading, float] = defaultdict(float)
         total = 0.0
         beam, prefix = self._with_missed_letter(missed), self._language.lexicon.prefix
-        roughly = {state: beam[state][0] * (prefix(state[1]).whole if state[1] else 1) for state in beam}
+        roughly = {
+            state: beam[state][0] * (prefix(state[1]).whole if state[1] else 1) for state in beam
+        }
         for history, letters in sorted(beam, key=lambda state: -roughly[state])[:ENDINGS]:
             weight, shares = beam[history, letters]
             if letters:
@@ -139,7 +139,7 @@ class Search:
         recent = [each.utterance for each in self.heard if each.utterance.presence > 0.5]
         pairs = list(zip(reversed(letters), reversed(recent), strict=False))
         scores = [utterance.scores[self._word_of[letter]] + 1e-3 for letter, utterance in pairs]
-        return OBSCENE * prod(scores)
+        return OBSCENE * prod(scores) ** 3
 
 
 def _add(beam: Beam, state: tuple[History, str], weight: float, shares: dict) -> None:

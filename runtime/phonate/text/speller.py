@@ -114,4 +114,6 @@ class Speller:
                 self._teach(utterance, word)
         self._shown = "", None
         confidence = int(confidence * 1e4) / 1e4
-        return [Text(self._now_s, message.text, True, confidence, tuple(alternatives), None, spoken)]
+        return [
+            Text(self._now_s, message.text, True, confidence, tuple(alternatives), None, spoken)
+        ]

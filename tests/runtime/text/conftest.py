@@ -9,7 +9,9 @@ from phonate.text import Layout, Speller
 
 KEYS = {key: key for key in ("send", "delete", "next", "accept")}
 ALPHABET = {letter: letter for letter in ascii_lowercase} | {"space": " "}
-KEYPAD = {group: group for group in "abc def ghi jkl mno pqrs tuv wxyz".split()} | {"space": " "}
+KEYPAD = {group: group for group in ["abc", "def", "ghi", "jkl", "mno", "pqrs", "tuv", "wxyz"]} | {
+    "space": " "
+}
 
 
 class Writer:

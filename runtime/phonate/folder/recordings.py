@@ -1,5 +1,6 @@
 """The folder's recordings: what each holds, and which give way when space runs out."""
 
+import json
 import re
 import shutil
 import threading
@@ -31,6 +32,10 @@ def is_use(path: Path) -> bool:
     return path.name.endswith("-use.bdf")
 
 
+def is_daily(path: Path) -> bool:
+    return path.name.endswith("-daily.bdf")
+
+
 def labels_of(recording: Recording) -> list[Annotation]:
     """What was cued, or confirmed in use, in time order. Of two at one onset, the later holds."""
     labels = {
@@ -46,12 +51,22 @@ def model_before(recording: Path) -> Path:
     return recording.with_suffix(".phonate")
 
 
+def _key(path: Path) -> str:
+    status = path.stat()
+    return f"{path.name} {status.st_size} {status.st_mtime_ns}"
+
+
 class Recordings:
     """Any thread may use it."""
 
     def __init__(self, folder: Folder, most_bytes: int) -> None:
         self._folder, self.most_bytes = folder, most_bytes
-        self._labels: dict[Path, Counter[str]] = {}
+        self._index = folder.recordings / "labels.json"
+        """Spares a start the reading of every recording. It can be deleted."""
+        self._labels: dict[str, Counter[str]] = {}
+        with suppress(OSError, ValueError, TypeError, AttributeError):
+            indexed = json.loads(self._index.read_bytes())
+            self._labels = {key: +Counter(counts) for key, counts in indexed.items()}
         self._growing: set[Path] = set()
         self._lock = threading.RLock()
         remove(folder.recordings.glob(SCRATCH))
@@ -62,11 +77,13 @@ class Recordings:
 
     def labels(self, path: Path) -> Counter[str]:
         """Empty for a file that cannot be read, such as one that a kill left with no signal."""
-        if path not in self._labels:
-            self._labels[path] = Counter()
-            with suppress(PhonateError):
-                self._labels[path] = Counter(each.label for each in labels_of(read_edf(path)))
-        return self._labels[path]
+        with self._lock:
+            try:
+                if (key := _key(path)) not in self._labels:
+                    self._labels[key] = Counter(each.label for each in labels_of(read_edf(path)))
+                return self._labels[key]
+            except (PhonateError, OSError):
+                return Counter()
 
     def counts(self, paths: Collection[Path]) -> Counter[str]:
         return sum(map(self.labels, paths), Counter())
@@ -102,7 +119,15 @@ class Recordings:
         with self._lock:
             for path in paths:
                 remove([path, model_before(path)])
-                self._labels.pop(path, None)
+            self._save_index()
+
+    def _save_index(self) -> None:
+        """A deleted recording's words go from it too, even on a full disk."""
+        self._labels = {_key(path): self.labels(path) for path in self.finished()}
+        self._index.unlink(missing_ok=True)
+        if self._labels:
+            with suppress(OSError, PhonateError):
+                write(self._index, json.dumps(self._labels).encode())
 
     def _make_room(self, size: int) -> None:
         """The oldest use goes first. What was cued is never deleted unasked."""

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from phonate.decoder import Decoder
 from phonate.errors import ModelError, PhonateError
-from phonate.folder.recordings import is_use, labels_of, model_before
+from phonate.folder.recordings import is_daily, is_use, labels_of, model_before
 from phonate.model.manifest import Model
 from phonate.model.model_file import load_model
 from phonate.recordings.recording import NO_WORD, Gap, Recording, merge_gaps
@@ -66,9 +66,11 @@ class Contest:
         self._rival, self._words = load_model(rival)[0], words
         seen = self._rival.manifest.provenance.get("recordings", ())
         first = max((i + 1 for i, each in enumerate(recordings) if each.name in seen), default=0)
+        unseen = range(first, len(recordings))
+        daily = [index for index in unseen if is_daily(paths[index])]
         new = [
             (index, label.onset_s)
-            for index in range(first, len(recordings))
+            for index in unseen
             for label in labels_of(recordings[index])
             if label.label in words
         ]
@@ -84,9 +86,14 @@ class Contest:
         cut = max(int((onset_s - LEAD_S) * divided.layout.rate_hz), 0)
         self._head = [_part(divided, 0, cut)] if cut else []
         self._start = model_before(paths[index])
-        self.training = [*recordings[:index], *self._head]
-        held = [_part(divided, cut, len(divided.counts)), *recordings[index + 1 :]]
-        self._held = list(zip(held, map(is_use, paths[index:]), strict=True))
+        self.training = [recordings[i] for i in range(index) if i not in daily] + self._head
+        self._held = [(_part(divided, cut, len(divided.counts)), is_use(paths[index]))]
+        later = (i for i in range(index + 1, len(recordings)) if i not in daily)
+        self._held += [(recordings[i], is_use(paths[i])) for i in later]
+        for each in (recordings[i] for i in daily):  # what it teaches shows only on more of itself
+            cut = round((1 - HELD_SHARE) * len(each.counts))
+            self.training.append(_part(each, 0, cut))
+            self._held.append((_part(each, cut, len(each.counts)), False))
 
     def score(self, model: Model) -> Score:
         """Both go on learning as in use, from each word after it has been scored."""

@@ -2,18 +2,14 @@
 
 import json
 import re
-import shutil
 import signal
 import subprocess
-import sys
 from collections import Counter
-from contextlib import contextmanager
 from dataclasses import replace
 from itertools import takewhile
 
 import numpy as np
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from scipy import signal as scipy_signal
 
 from phonate.decoder import Frame
@@ -26,43 +22,6 @@ from phonate.sources import open_source
 from phonate.stages.decision import Event, Utterance
 
 MARKUP = "<img src=x onerror=alert(1)>"
-OFFLINE = [
-    "--disable-background-networking",
-    "--no-proxy-server",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-]
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        program = shutil.which("chromium") or pytest.skip("needs the chromium package")
-        yield playwright.chromium.launch(executable_path=program, args=OFFLINE)
-
-
-@pytest.fixture
-def phone(browser):
-    """A narrow tab, which must ask for one document and meet no error."""
-    tab, requests, errors = browser.new_page(viewport={"width": 360, "height": 740}), [], []
-    tab.on("request", lambda request: requests.append(request.url))
-    tab.on("pageerror", lambda error: errors.append(error))
-    tab.on("console", lambda line: line.type == "error" and errors.append(line.text))
-    yield tab
-    assert tab.evaluate("document.documentElement.scrollWidth") <= 360
-    assert (set(requests) - {tab.url.replace("/?", "/control?")}, errors) == ({tab.url}, [])
-    tab.close()
-
-
-@contextmanager
-def serving(*arguments, stdout=subprocess.DEVNULL):
-    command = [sys.executable, "-m", "phonate", *map(str, arguments), "--web", "0"]
-    with subprocess.Popen(command, stdout=stdout, stderr=subprocess.PIPE, text=True) as child:
-        try:
-            lines = (re.search(r"http://\S+", line) for line in child.stderr)
-            yield child, next(filter(None, lines))[0]
-        finally:
-            child.kill()
 
 
 def inked(tab, canvas):
@@ -77,7 +36,7 @@ def inked(tab, canvas):
     return False
 
 
-def test_run_shows_the_words_first_as_text_beside_what_was_meant(phone, make_model):
+def test_run_shows_the_words_first_as_text_beside_what_was_meant(phone, serving, make_model):
     model = make_model(open_source("sim:emg").layout, loud_uv=2, labels=("rest", MARKUP))
     with serving("run", model, "sim:emg,speed=3") as (run, address):
         phone.goto(address)
@@ -95,7 +54,7 @@ def test_run_shows_the_words_first_as_text_beside_what_was_meant(phone, make_mod
 
 
 def test_a_pause_keeps_words_from_the_pipe_and_unused_electrodes_are_marked(
-    phone, make_model, make_recording, simulated_board
+    phone, serving, make_model, make_recording, simulated_board
 ):
     layout = (recording := make_recording("native")).layout
     model = make_model(replace(layout, channels=layout.channels[:6]))
@@ -115,7 +74,7 @@ def test_a_pause_keeps_words_from_the_pipe_and_unused_electrodes_are_marked(
         assert len(sent) == rows.count() - paused.count() > 0
 
 
-def test_the_chooser_outlasts_newer_words_and_teaches_the_one_that_it_names(phone):
+def test_the_chooser_outlasts_newer_words_and_teaches_the_one_that_it_names(phone, audit):
     lessons, times = [], {"p50": 1, "p99": 1}
     controls = Controls(["yes", "no", MARKUP], lambda *lesson: lessons.append(lesson))
     with Page(port=0) as page:
@@ -150,6 +109,7 @@ def test_the_chooser_outlasts_newer_words_and_teaches_the_one_that_it_names(phon
         hear(3, "no", "no", "yes", MARKUP)
         expect(rows).to_have_count(3)
         expect(choices).to_have_text(["I said nothing", MARKUP, "no", "“yes” was right"])
+        audit()
         choose(MARKUP)
         expect(phone.locator("#notice")).to_contain_text(f"should have been '{MARKUP}'")
         expect(phone.locator("#transcript li").last).to_contain_text(f"yes {MARKUP}corrected")
@@ -165,7 +125,7 @@ def test_the_chooser_outlasts_newer_words_and_teaches_the_one_that_it_names(phon
     assert lessons == [(1, MARKUP), (2, "yes"), (3, None)]
 
 
-def test_the_page_pauses_a_recording_and_redoes_a_word(phone, tmp_path):
+def test_the_page_pauses_a_recording_and_redoes_a_word(phone, serving, tmp_path):
     options = ["--cues", "yes", "--trials", 1, "--rest-seconds", 0.2, "--cue-seconds", 600]
     with serving("record", "sim:emg", "-o", tmp_path / "a.bdf", *options) as (record, address):
         phone.goto(address)
@@ -183,7 +143,7 @@ def test_the_page_pauses_a_recording_and_redoes_a_word(phone, tmp_path):
 
 
 def test_cues_wait_for_the_page_and_are_the_ones_recorded(
-    phone, simulated_board, make_recording, tmp_path
+    phone, serving, simulated_board, make_recording, tmp_path
 ):
     board, path = simulated_board("cyton", make_recording("cyton")), tmp_path / "a.bdf"
     options = ["--cues", f"いいえ,{MARKUP}", "--trials", 1, "--rest-seconds", 0.3]
@@ -206,7 +166,7 @@ def test_cues_wait_for_the_page_and_are_the_ones_recorded(
 
 
 def test_doctor_shows_electrodes_warnings_and_traces_filtered_as_by_scipy(
-    phone, simulated_board, make_recording
+    phone, serving, simulated_board, make_recording
 ):
     recording = make_recording("native")
     counts = recording.counts.copy()

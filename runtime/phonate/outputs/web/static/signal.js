@@ -6,6 +6,7 @@ const CURES = {
   noisy: "poor contact, or a broken lead.",
   stuck: "its value no longer changes; check the lead and the amplifier.",
   loose: "press the electrode down, and tape its lead.",
+  idle: "tense the muscle under it; if it stays idle, check its power and its lead.",
   hum: "check the contact, and move away from mains leads and chargers.",
 };
 

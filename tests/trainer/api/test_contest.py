@@ -57,7 +57,7 @@ def test_mending_the_corrected_words_does_not_excuse_losing_those_that_were_let_
     confirmed = labelled(bursts, "2-use.bdf", "meant: loud", range(20))
     false = labelled(bursts, "3-use.bdf", "meant: (no word)", range(12))
     score = contest(models["keen"], confirmed, false).score(load_model(models["deaf"])[0])
-    assert score == Score(old=12, new=10, spoilt=18) and not score.is_better
+    assert score == Score(old=12, new=10, spoilt=10 + 18) and not score.is_better
 
 
 def test_new_everyday_activity_is_both_learnt_from_and_tested_on(bursts, models):

@@ -106,3 +106,31 @@ def make_recording():
         return Recording(board, layout, np.rint(values_uv / scale).astype(np.int32))
 
     return make
+
+
+@pytest.fixture(scope="session")
+def make_envelopes():
+    """Three envelope sensors on a 10-bit converter, with a hold of 2 s every 4 s from 5 s on."""
+    from fractions import Fraction
+
+    import numpy as np
+
+    from phonate.recordings.recording import Annotation, Recording
+    from phonate.signals import Channel, Layout
+
+    words = {"fist": (700, 150, 300), "open": (150, 600, 300), "pinch": (300, 300, 650)}
+
+    def make(rate_hz=50, holds=15, seed=0, floor=(0, 4, 40)):
+        random, time_s = np.random.default_rng(seed), np.arange((4 * holds + 5) * rate_hz) / rate_hz
+        values, cues = random.normal(floor, 0.5, (len(time_s), 3)), []
+        for at, word in enumerate(random.permutation([*words] * holds)[:holds]):
+            since = time_s[:, None] - 5 - 4 * at
+            shape = (np.tanh((since - 0.15) / 0.12) - np.tanh((since - 2) / 0.12)) / 2
+            sway = 1 + 0.06 * np.sin(random.uniform(4, 9, 3) * since)
+            values += shape * sway * words[word] * random.uniform(0.8, 1.2, 3)
+            cues.append(Annotation(5.0 + 4 * at, 2.0, str(word)))
+        channels = tuple(Channel(f"A{i}", 1.0, rails=(0, 1023)) for i in range(3))
+        counts = np.rint(values).clip(0, 1023).astype(np.int32)
+        return Recording("envelopes", Layout(Fraction(rate_hz), channels), counts, tuple(cues))
+
+    return make

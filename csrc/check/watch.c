@@ -16,8 +16,8 @@ static int32_t count_of(int manner) {
     }
 }
 
-static void check(int32_t n, int32_t stride) {
-    const phn_reading most = {{1e4f, 1e4f}, {8, 8}, {2, 2}, {9, 9}, 1e5f, 0.2f, 0.25f, 1};
+static void check(int32_t n, int32_t stride, bool envelopes) {
+    const phn_reading most = {{1e4f, 1e4f}, {8, 8}, {2, 2}, {9, 9}, 1e5f, 0.2f, 0.25f, 1, 5};
     phn_watched channels[MOST_CHANNELS];
     int manners[MOST_CHANNELS];
     for (int32_t c = 0; c < n; c++) {
@@ -26,7 +26,7 @@ static void check(int32_t n, int32_t stride) {
         manners[c] = 4;
     }
     const phn_watch_plan plan = {n, n, stride, 20, 13, 2, {0, -0.309f}, 0.9f,
-                                 {{0, 1}, {-0.309f, 0.951f}}, {true, false}, channels};
+                                 {{0, 1}, {-0.309f, 0.951f}}, {true, false}, channels, envelopes};
     void *memory = calloc(1, phn_watch_size(&plan));
     phn_watch *watch = phn_watch_init(memory, &plan);
     const phn_findings *found = phn_watch_findings(watch);
@@ -51,5 +51,5 @@ static void check(int32_t n, int32_t stride) {
 
 int main(void) {
     const int32_t widths[] = {1, 2, 8, 9, PHN_MAX_COMPARED, MOST_CHANNELS};
-    for (int32_t i = 0; i < 6; i++) check(widths[i], 1 + i % 3);
+    for (int32_t i = 0; i < 12; i++) check(widths[i % 6], 1 + i % 3, i >= 6);
 }

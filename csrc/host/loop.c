@@ -83,7 +83,7 @@ phn_loop_status phn_loop_push(phn_loop *loop, const int32_t *counts, size_t samp
                               int64_t read_ns) {
     const uint64_t wanted = loop->last_sample - counters_of(loop)->samples;
     loop->read_ns = read_ns;
-    for (size_t left = samples < wanted ? samples : (size_t)wanted; left;) {
+    for (size_t left = samples < wanted ? samples : (size_t)wanted; left || loop->decoder->frame_due;) {
         bool finished;
         phn_report made;
         const size_t taken = phn_decoder_feed(loop->decoder, counts, left, &finished);

@@ -2,6 +2,8 @@
  *
  *   counts -> every `stride`th -> 1 Hz high-pass -> mains notches -> a reading every block
  *
+ * Sensors that give an envelope have no filters, and the readings that csrc/watch/envelopes.c gives.
+ *
  * Freestanding C11, and the caller owns all memory. It counts in samples, so any split of the input
  * into chunks gives the same verdicts. Amplitudes are in counts of the training recording.
  */
@@ -34,6 +36,7 @@ typedef struct {
     float peak;             /* the largest magnitude */
     float still_s, railed_s; /* how long the count has been the same, and at a rail */
     float numb_s;           /* how long the others have been busy since this one last stirred */
+    float raised_s;          /* of an envelope: how long the others have rested since it last did */
 } phn_reading;
 
 typedef struct {
@@ -59,6 +62,7 @@ typedef struct {
     phn_turn mains[2];  /* zeros, for one that cannot be measured at this rate */
     bool hum_spoils[2]; /* whether it reaches the features */
     const phn_watched *channels;
+    bool envelopes;
 } phn_watch_plan;
 
 typedef struct {

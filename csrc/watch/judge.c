@@ -113,7 +113,7 @@ void phn_watch_judge(phn_watch *w) {
     w->found.n_doubted = 0;
     for (int32_t c = 0; c < w->plan->n_channels; c++) {
         channel *own = &w->channels[c];
-        if (settled(w)) judge_levels(w, c);
+        if (settled(w)) (w->plan->envelopes ? phn_envelopes_judge : judge_levels)(w, c);
         name_cause(w, c);
         w->verdicts[c].doubted = own->doubt_left > 0 && !w->verdicts[c].spoilt;
         w->found.n_doubted += w->verdicts[c].doubted;

@@ -258,7 +258,7 @@ static void read_channel(phn_watch *w, int32_t c, float bustle) {
     t->peak[i] = 0;
 }
 
-static void finish_block(phn_watch *w) {
+static void read_block(phn_watch *w) {
     const phn_watch_plan *plan = w->plan;
     const int32_t n = plan->n_channels;
     float bustle = 0;
@@ -267,6 +267,11 @@ static void finish_block(phn_watch *w) {
         bustle += least(floor_of(w, c, FAST, false) / plan->channels[c].top[FAST], 0.5f);
     for (int32_t c = 0; c < n; c++) read_channel(w, c, bustle / (float)n);
     for (int kind = 0; kind < 4; kind++) read_prominence(w, kind % 2, kind / 2);
+}
+
+static void finish_block(phn_watch *w) {
+    const int32_t n = w->plan->n_channels;
+    (w->plan->envelopes ? phn_envelopes_read : read_block)(w);
     for (int32_t c = 0; w->found.readings && c < n; c++) *w->found.readings++ = w->channels[c].now;
     phn_watch_judge(w);
     w->blocks++, w->in_block = 0;
@@ -281,18 +286,16 @@ static void turn(phn_turn *phase, phn_turn by) {
     *phase = (phn_turn){cos * to_unit, sin * to_unit};
 }
 
-static void take_sample(phn_watch *w, const int32_t *counts) {
+static void add_sample(phn_watch *w, const int32_t *counts) {
     const phn_watch_plan *plan = w->plan;
     for (int m = 0; m < 2; m++) turn(&w->phase[m], plan->mains[m]);
     w->found.hesitant = false;
     for (int32_t t = 0; t < tiles_of(plan); t++)
         if (filter(w, &w->tiles[t], counts)) handle_alarm(w, t * LANES);
-    w->primed = true;
     if (w->likeness && !w->found.n_spoilt && --w->until_compared <= 0) {
         w->until_compared = plan->block / COMPARED_PER_BLOCK;
         compare_signs(w);
     }
-    if (++w->in_block == plan->block) finish_block(w);
 }
 
 void phn_watch_feed(phn_watch *w, const int32_t *counts, size_t samples) {
@@ -300,7 +303,13 @@ void phn_watch_feed(phn_watch *w, const int32_t *counts, size_t samples) {
     size_t at = (size_t)w->until_next;
     for (; at < samples; at += (size_t)w->plan->stride) {
         w->samples = first + at + 1;
-        take_sample(w, counts + at * (size_t)w->plan->columns);
+        const int32_t *row = counts + at * (size_t)w->plan->columns;
+        if (w->plan->envelopes)
+            phn_envelopes_add(w, row);
+        else
+            add_sample(w, row);
+        w->primed = true;
+        if (++w->in_block == w->plan->block) finish_block(w);
     }
     w->until_next = (int32_t)(at - samples);
     w->samples = first + samples;

@@ -18,8 +18,19 @@ typedef struct {
     float brief_floor[2][LANES], lasting_floor[2][LANES], lasting_sum[LANES];
 } tile;
 
+/* A sensor that gives an envelope. */
+typedef struct {
+    float last, slope;        /* of the samples */
+    float sum, bends;         /* over the block */
+    float mean, floor, stood; /* `stood` is where it last stirred to */
+    int32_t rough_blocks;
+    bool railed;
+    bool known; /* whether a block has set the floor */
+} sensor;
+
 typedef struct {
     phn_reading now;
+    sensor sensor;
     float hum_power[2], named_hum_power[2];
     int32_t hum_blocks[2]; /* for how long the hum has gone against its verdict */
     float bar[2];          /* a noisy channel stays so until its floor falls under this */
@@ -47,6 +58,11 @@ static inline bool settled(const phn_watch *w) { return w->blocks >= 4; }
 
 /* Distrusts a channel from this sample on. */
 void phn_watch_spoil(phn_watch *watch, int32_t index, phn_cause sign);
+
+/* In place of the filters, the readings and the limits on levels. */
+void phn_envelopes_add(phn_watch *watch, const int32_t *counts);
+void phn_envelopes_read(phn_watch *watch);
+void phn_envelopes_judge(phn_watch *watch, int32_t index);
 
 void phn_watch_judge(phn_watch *watch);
 

@@ -1,5 +1,6 @@
 """Listens to a source for `phonate doctor`, and finds how much of it a decoder would miss."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -42,8 +43,13 @@ class Heard:
         return sum(item.samples for item in self.items if isinstance(item, Gap))
 
 
-def listen(source: Source, duration_s: float) -> Heard:
-    """Reads are timed as they happen, for after a loss their samples may be held for a while."""
+def listen(
+    source: Source, duration_s: float, wants_more: Callable[[Heard], bool] = lambda _: False
+) -> Heard:
+    """For so long, and then a second at a time while the caller wants more.
+
+    Reads are timed as they happen, for after a loss their samples may be held for a while.
+    """
     heard, passed_on = Heard(), {}
     wanted = round(duration_s * source.layout.rate_hz)
 
@@ -52,6 +58,8 @@ def listen(source: Source, duration_s: float) -> Heard:
 
     source.on_read = note_read
     for item in filter(None, source):
+        if heard.samples + length_of(item) >= wanted and wants_more(heard):
+            wanted = heard.samples + length_of(item) + round(source.layout.rate_hz)
         left = wanted - heard.samples
         if isinstance(item, Gap):
             heard.items.append(Gap(item.start, min(item.samples, left)))

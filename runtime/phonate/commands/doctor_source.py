@@ -1,7 +1,6 @@
 """What `phonate doctor` learns by listening to a source."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from math import ceil, inf, isnan
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,10 +10,9 @@ import numpy as np
 from phonate.commands.doctor_finding import Finding
 from phonate.commands.doctor_listening import Heard, estimate_listening, judge_listening, listen
 from phonate.commands.doctor_packets import judge_packets, tap
-from phonate.cueing.prompter import quality_summary
+from phonate.commands.doctor_signal import Signal, judge_signal
 from phonate.errors import PhonateError
-from phonate.recordings.rolling_quality import RollingQuality
-from phonate.sources import BOARDS, Block, Source, SourceSettings, open_source, true_rate_hz
+from phonate.sources import BOARDS, Source, SourceSettings, open_source, true_rate_hz
 from phonate.sources.address import Address
 from phonate.sources.boards.amplifier import Amplifier
 from phonate.sources.boards.channel_settings import settings_of
@@ -52,17 +50,20 @@ def check_source(
     except PhonateError as error:
         yield Finding("source", "failed", str(error))
         return
-    duration_s = duration_s or (LISTEN_WITH_MODEL_S if decoder else LISTEN_S)
     yield from examine(source, duration_s, cautions, decoder)
 
 
 def examine(
-    source: Source, duration_s: float, cautions: list[str], decoder: "Decoder | None" = None
+    source: Source, duration_s: float | None, cautions: list[str], decoder: "Decoder | None" = None
 ) -> Iterator[Finding]:
     source.warn, sent = cautions.append, tap(source)
     try:
         with source:
-            heard = listen(source, duration_s)
+            if duration_s:
+                heard = listen(source, duration_s)
+            else:
+                least_s = LISTEN_WITH_MODEL_S if decoder else LISTEN_S
+                heard = listen(source, least_s, Signal(source, decoder).awaits_effort)
     except PhonateError as error:
         yield Finding("source", "failed", str(error))
     else:
@@ -73,12 +74,13 @@ def examine(
 def judge_source(
     source: Source, heard: Heard, cautions: list[str], decoder: "Decoder | None" = None
 ) -> Iterator[Finding]:
-    rate_hz = true_rate_hz(source)
-    unusable = unusable_rate(rate_hz)
-    yield judge_link(source, heard, [caution for caution in cautions if caution != unusable])
+    rate_hz, quality = true_rate_hz(source), Signal(source, decoder).quality(heard)
+    envelopes = bool(quality and quality.envelopes)
+    unusable = unusable_rate(rate_hz, envelopes)
+    yield judge_link(source, heard, [each for each in cautions if each != unusable_rate(rate_hz)])
     if unusable:
         yield Finding("rate", "failed", unusable)
-    elif rate_hz < EMG_RATE_HZ:
+    elif rate_hz < EMG_RATE_HZ and not envelopes:
         detail = f"{rate_hz:.0f} Hz will do for EEG, but EMG needs {EMG_RATE_HZ} Hz or more."
         yield Finding("rate", "warning", detail)
     if source.live and len(heard.reads) > 1:
@@ -87,7 +89,8 @@ def judge_source(
         yield judge_listening(decoder, source, heard)
     elif heard.samples and not unusable:
         yield estimate_listening(heard, float(source.layout.rate_hz))
-    yield from judge_signal(source, heard)
+    if quality:
+        yield from judge_signal(quality)
 
 
 def judge_link(source: Source, heard: Heard, cautions: list[str]) -> Finding:
@@ -114,19 +117,6 @@ def cure_for_loss(source: Source) -> str:
     if isinstance(source.driver, Cyton):
         return "Bring the dongle nearer, or try another cable or USB port."
     return "Try another cable or USB port, or a higher baud rate."
-
-
-def judge_signal(source: Source, heard: Heard) -> Iterator[Finding]:
-    rolling = RollingQuality(source.layout)
-    for item in heard.items:
-        if isinstance(item, Block):
-            rolling.add(item.counts)
-    if quality := rolling.latest:
-        off = {c.name for c in source.layout.channels if settings_of(c).get("power") == "off"}
-        quality = replace(quality, channels=tuple(c for c in quality.channels if c.name not in off))
-        sound = len(quality.usable) == len(quality.channels)
-        cure = "" if sound else ". Check those electrodes; if they rail, lower the gain."
-        yield Finding("signal", "ok" if sound else "warning", quality_summary(quality) + cure)
 
 
 def judge_delivery(

@@ -3,17 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from phonate.recordings.channel_quality import DITHER_COUNTS, FLAT_RATIO, Survey
-
-Cause = Literal["railed", "stuck", "flat", "noisy", "loose"]
-Seconds = NDArray[np.bool_]
-"""Shaped (seconds, channels)."""
+from phonate.recordings.envelope_sensors import Cause, Seconds, find_faults
 
 RAILED_SHARE = 0.3
 """Of a second. The peaks of a strong contraction clip less."""
@@ -38,8 +34,28 @@ class BadSegment:
         return f"{names[self.channel]} is {self.cause} from {self.start_s} s to {self.end_s} s"
 
 
-def find_bad_segments(surveys: Sequence[Survey]) -> list[list[BadSegment]]:
+def find_bad_segments(surveys: Sequence[Survey], envelopes: bool = False) -> list[list[BadSegment]]:
     """Each recording's, in order of time. A channel is judged by its own best in any of them."""
+    causes = _envelope_faults(surveys) if envelopes else _raw_faults(surveys)
+    edges = np.cumsum([0, *(survey.seconds for survey in surveys)])
+    return [
+        _segments({why: where[first:stop] for why, where in causes.items()})
+        for first, stop in pairwise(edges)
+    ]
+
+
+def _envelope_faults(surveys: Sequence[Survey]) -> dict[Cause, Seconds]:
+    """A fault that is there on both sides of a gap lasts through it."""
+    heard = np.concatenate([survey.heard for survey in surveys])
+    if not heard.any():
+        return {"flat": np.zeros((len(heard), len(surveys[0].layout.channels)), bool)}
+    faults = find_faults([each.course[each.heard] for each in surveys], surveys[0].layout)
+    so_far = np.cumsum(heard)
+    before, after = (so_far - 1).clip(0), (so_far - heard).clip(0, so_far[-1] - 1)
+    return {why: where[before] & where[after] for why, where in faults.items()}
+
+
+def _raw_faults(surveys: Sequence[Survey]) -> dict[Cause, Seconds]:
     std, floor, wander, clipped, whole = (
         np.concatenate([getattr(survey, name) for survey in surveys])
         for name in ("std", "floor", "wander", "clipped", "whole")
@@ -56,18 +72,13 @@ def find_bad_segments(surveys: Sequence[Survey]) -> list[list[BadSegment]]:
     # The seconds on either side of a failure hold some of it.
     live = ~_spread(still | railed, len(std) + 2)[1:-1] & recorded[:, None]
     jolted = live & (wander > JOLT_RATIO * (_top(std, recorded) + count))
-    causes: dict[Cause, Seconds] = {
+    return {
         "railed": railed & recorded[:, None],
         "stuck": still & (std == 0),
         "flat": still,
         "noisy": _loud(floor + 0.05 * count, live, recorded),
         "loose": _loud(wander + 0.3 * count, live, recorded) | jolted,
     }
-    edges = np.cumsum([0, *(survey.seconds for survey in surveys)])
-    return [
-        _segments({why: where[first:stop] for why, where in causes.items()})
-        for first, stop in pairwise(edges)
-    ]
 
 
 def _starts(mask: Seconds) -> Seconds:

@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from phonate.errors import RecordingError
+from phonate.recordings.envelope_sensors import Course, find_faults, gives_envelopes
 from phonate.recordings.recording import Recording
 from phonate.signals import MAINS_HZ, Layout
 
-Status = Literal["ok", "railed", "flat", "noisy", "bad"]
-"""The last is for a channel that its recording's channel table marks so."""
+Status = Literal["ok", "railed", "flat", "noisy", "bad", "stuck", "loose", "idle"]
+"""A channel is `bad` if its recording's channel table marks it so. An envelope sensor on a
+stream is `idle` until it is seen to move, since at rest it cannot be told from a dead one."""
 
 RAILED_SHARE = 0.05
 QUIET_PERCENTILE = 20
@@ -43,6 +45,7 @@ class Survey:
     """The standard deviation of the tenths' means, which hold whole cycles of either mains."""
     hum: NDArray[np.float32]
     """Shaped (seconds, channels, 2): amplitude at 50 and 60 Hz, over that just beside them."""
+    course: Course
     marked_bad: frozenset[str] = frozenset()
     cut: bool = False
     mostly_there: NDArray[np.bool_] | bool = False
@@ -67,6 +70,7 @@ class Survey:
         low, high = np.array([channel.rails for channel in layout.channels]).T.astype(np.int32)
         tenths = _tenths(window)
         clipped, std, floor, wander = np.zeros((4, seconds, channels), np.float32)
+        lowest, highest, mean, rough = np.zeros((4, seconds, channels))
         hum = np.zeros((seconds, channels, len(MAINS_HZ)), np.float32)
         step = BLOCK_VALUES // (window * channels) + 1
         for at in (slice(first, first + step) for first in range(0, seconds, step)):
@@ -81,9 +85,14 @@ class Survey:
                 clipped[at] = np.count_nonzero((counts <= low) | (counts >= high), axis=1) / window
             # The offset goes while these are integers, or float32 would lose the signal under it.
             values = (counts - counts[:, :1]).astype(np.float32)
-            values -= values.mean(axis=1, keepdims=True)
+            offsets = values.mean(axis=1, keepdims=True)
+            values -= offsets
             std[at] = np.sqrt(np.einsum("stc,stc->sc", values, values) / window)
-            wander[at] = (tenths @ values).std(axis=1)
+            levels, mean[at] = tenths @ values, (counts[:, 0] + offsets[:, 0].astype(float))
+            wander[at] = levels.std(axis=1)
+            lowest[at], highest[at] = mean[at] + levels.min(axis=1), mean[at] + levels.max(axis=1)
+            bends = np.diff(values, 2, axis=1)
+            rough[at] = np.sqrt(np.einsum("stc,stc->sc", bends, bends) / (6 * max(window - 2, 1)))
             amplitude = np.hypot(*np.split(probes @ values, 2, axis=1))
             hum[at] = (amplitude[:, 0:2] / (amplitude[:, 2:4] + 1e-9)).transpose(0, 2, 1)
             floor[at] = np.median(amplitude[:, 4:], axis=1)
@@ -92,7 +101,21 @@ class Survey:
         bad = frozenset(name for name, row in rows if row.get("status", "").lower() == "bad")
         sizes = std * scales, floor * scales, wander * scales
         mostly_there = (lost > 0) & (lost < 0.5)
-        return cls(layout, lost == 0, clipped, *sizes, hum, bad, recording.cut, mostly_there)
+        course = Course(*(each * layout.scales for each in (lowest, highest, mean, rough)))
+        return cls(
+            layout, lost == 0, clipped, *sizes, hum, course, bad, recording.cut, mostly_there
+        )
+
+    @property
+    def heard(self) -> NDArray[np.bool_]:
+        """The seconds that have most of their samples."""
+        return self.whole | self.mostly_there
+
+
+def are_envelopes(surveys: Sequence[Survey], columns: list[int] | slice = slice(None)) -> bool:
+    """Whether these columns, in recordings of one layout, are of sensors that give an envelope."""
+    courses = [each.course[each.heard][:, columns] for each in surveys]
+    return gives_envelopes(courses, abs(surveys[0].layout.scales[columns]))
 
 
 @dataclass(frozen=True)
@@ -107,13 +130,19 @@ class ChannelQuality:
 class Quality:
     channels: tuple[ChannelQuality, ...]
     mains_hz: int | None
+    envelopes: bool = False
+    """Whether the channels were judged as sensors that give an envelope."""
 
     @property
     def usable(self) -> tuple[int, ...]:
         return tuple(i for i, channel in enumerate(self.channels) if channel.status == "ok")
 
 
-def assess(surveys: Sequence[Survey], masks: Sequence[NDArray[np.bool_]] | None = None) -> Quality:
+def assess(
+    surveys: Sequence[Survey],
+    masks: Sequence[NDArray[np.bool_]] | None = None,
+    envelopes: bool = False,
+) -> Quality:
     """Judge recordings of one layout together, by the seconds that `masks` keep, or by all.
 
     A mask may have one more entry, for the part of a second that ends its recording.
@@ -137,10 +166,18 @@ def assess(surveys: Sequence[Survey], masks: Sequence[NDArray[np.bool_]] | None 
 
     typical = np.median(std, axis=0)
     status = np.full(len(typical), "ok", dtype=object)
+    marked = [any(name in survey.marked_bad for survey in surveys) for name in layout.names]
+    if envelopes:
+        courses = [survey.course[keep] for survey, keep in zip(surveys, kept, strict=True)]
+        for cause, seconds in reversed(find_faults(courses, layout).items()):
+            status[seconds.mean(axis=0) > 0.5] = cause
+        status[marked] = "bad"
+        verdicts = map(ChannelQuality, layout.names, status, typical.tolist())
+        return Quality(tuple(verdicts), None, envelopes)
     # One count of dither is still flat; a channel that is silent between bursts is not.
     count = np.min([survey.layout.scales for survey in surveys], axis=0)
     status[np.percentile(std, 90, axis=0) <= DITHER_COUNTS * count] = "flat"
-    status[[any(name in s.marked_bad for s in surveys) for name in layout.names]] = "bad"
+    status[marked] = "bad"
     status[clipped.mean(axis=0) > RAILED_SHARE] = "railed"
     quiet, busy = np.percentile(floor, [QUIET_PERCENTILE, 90], axis=0)
     units = np.array([channel.unit for channel in layout.channels])

@@ -37,6 +37,7 @@ class Limits:
     still_s: float = 1.5
     railed_s: float = 0.25
     numb_s: float = NEVER
+    raised_s: float = NEVER
 
 
 READING = np.dtype([(name, np.float32, np.shape(most)) for name, most in vars(Limits()).items()])
@@ -80,7 +81,7 @@ class Watch:
         """`scales` are the units in a count of training. The features remember `memory_s`."""
         stride = max(int(layout.rate_hz / SLOWEST_HZ), 1)
         rate_hz = float(layout.rate_hz / stride)
-        block = round(rate_hz / BLOCKS_PER_SECOND)
+        block = max(round(rate_hz / BLOCKS_PER_SECOND), 1)
         self.samples_in_block, self.n_channels = block * stride, len(columns)
         self._channels = ffi.new(
             "phn_watched[]",
@@ -108,6 +109,7 @@ class Watch:
                 "mains": [_turn(hz, rate_hz) if 2 * hz < rate_hz else (0, 0) for hz in MAINS_HZ],
                 "hum_spoils": [hum_spoils(plan, layout, hz) for hz in MAINS_HZ],
                 "channels": self._channels,
+                "envelopes": plan.reads_levels,
             },
         )
         self._memory = ffi.new("uint8_t[]", lib.phn_watch_size(self.plan))

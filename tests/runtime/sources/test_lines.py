@@ -242,7 +242,7 @@ def test_doctor_fails_a_sketch_that_is_too_slow_to_train_on(stated_hz, rate_hz):
     driver = Lines(Address.parse(f"lines:script,rate={stated_hz}"))
     findings = doctor(Amplifier(driver, SourceSettings(), port), driver.cautions, 0.5)
     assert findings["rate"].status == "failed" and "20 Hz is too slow" in findings["rate"].detail
-    assert "Give rate=20" not in findings["source"].detail
+    assert "8 Hz from sensors that give an envelope" in findings["rate"].detail
 
 
 def test_a_model_brings_back_the_options_of_its_recording():

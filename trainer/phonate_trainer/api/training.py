@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from threadpoolctl import threadpool_limits
 
 from phonate.console import note, progress, warn
+from phonate.recordings import envelope_sensors
 from phonate.stages.decision import Rule
 from phonate_trainer.api.packing import frame_us, some_frames, time_warnings
 from phonate_trainer.api.results import TrainedModel
@@ -55,7 +56,8 @@ def fit_whole(study: Study) -> Trained:
 
 def note_channels(choice: ChannelChoice) -> None:
     mains = f"{choice.mains_hz} Hz mains hums" if choice.mains_hz else "no mains hum is found"
-    note(f"{len(choice.used)} channels are used, and {mains}.")
+    found = f"they give {envelope_sensors.DESCRIPTION}" if choice.effort else mains
+    note(f"{len(choice.used)} channels are used, and {found}.")
     for reason in dict.fromkeys(choice.left_out.values()):
         names = [name for name, why in choice.left_out.items() if why == reason]
         note(f"Left out as {reason}: {', '.join(names)}")
@@ -88,5 +90,5 @@ def rule_warnings(study: Study, choice: Choice) -> Iterator[str]:
             f"There is too little rest to support a claim of {limit:g} false activations a minute: "
             f"that takes {choice.minutes_needed(limit):.1f} minutes. Add a recording of rest."
         )
-    yield from diagnostics.about_the_data(study.task)
+    yield from diagnostics.about_the_data(study)
     yield from diagnostics.about_the_decoder(study.task, choice.outcome)

@@ -42,7 +42,7 @@ def inspect(
     RECORDING is a file, or a folder or several files that hold one trial each.
     """
     from phonate.recordings.bad_segments import find_bad_segments
-    from phonate.recordings.channel_quality import Survey, assess
+    from phonate.recordings.channel_quality import Survey, are_envelopes, assess
 
     if plot:
         require("train")
@@ -53,8 +53,8 @@ def inspect(
             )
     recording = read_one(paths, reading)
     surveys = [Survey.of(recording)]
-    quality = assess(surveys)
-    facts = _facts(recording, quality, find_bad_segments(surveys)[0])
+    quality = assess(surveys, envelopes=are_envelopes(surveys))
+    facts = _facts(recording, quality, find_bad_segments(surveys, quality.envelopes)[0])
     if as_json:
         click.echo(json.dumps(facts))
     else:
@@ -78,6 +78,7 @@ def _facts(recording: Recording, quality: Quality, segments: list[BadSegment]) -
         "samples": len(recording.counts),
         "duration_s": recording.duration_s,
         "mains_hz": quality.mains_hz,
+        "envelopes": quality.envelopes,
         "simulated": recording.simulated,
         "cut": recording.cut,
         "left_out": dict(recording.left_out),
@@ -105,6 +106,8 @@ def _show(name: str, facts: dict[str, Any]) -> None:
     from rich.columns import Columns
     from rich.text import Text
 
+    from phonate.recordings import envelope_sensors
+
     labels = [f"{label[:60]} ({count})" for label, count in facts["labels"].items()]
     if len(labels) > LISTED_LABELS:
         labels[LISTED_LABELS:] = [f"and {len(labels) - LISTED_LABELS} more"]
@@ -123,6 +126,7 @@ def _show(name: str, facts: dict[str, Any]) -> None:
         "trials": "already cut; the length includes padding between them" * facts["cut"],
         "gaps": f"{len(facts['gaps'])}, {lost_s:.3f} s in all" if facts["gaps"] else "none",
         "mains": f"{facts['mains_hz']} Hz" if facts["mains_hz"] else "no hum found",
+        "sensors": f"they give {envelope_sensors.DESCRIPTION}" * facts["envelopes"],
         "labels": ", ".join(labels)
         or "none; name their column with --label-column, or give --events",
         "tracks": ", ".join(f"{track} at {rate:g} Hz" for track, rate in facts["tracks"].items()),

@@ -32,8 +32,7 @@ WORTH_WAITING = 0.08
 
 def own_onsets(timeline: Timeline, plan: Plan, cues: Frames) -> Frames:
     """`cues` are in time order. `plan` gives the bands whose energy rises with an utterance."""
-    level = Pool("energy", length=SIDE, smooth=4, log=True)
-    bands = [replace(band, pools=(level,)) for band in plan.bands]
+    bands = [replace(band, pools=(_level(band.pools[0]),)) for band in plan.bands]
     rising = [b for b, old in zip(bands, plan.bands, strict=True) if old.pools[0].log]
     plan = replace(plan, bands=tuple(rising or bands))
     recording = timeline.recording_at(cues)
@@ -50,6 +49,11 @@ def own_onsets(timeline: Timeline, plan: Plan, cues: Frames) -> Frames:
     possible = (offsets[:-side] <= latest[:, None]) & (settled[:, :-side] | ~settled.any())
     best = np.where(possible, steps, -np.inf).argmax(axis=1)
     return np.where(possible.any(axis=1), frames[np.arange(len(cues)), best], cues)
+
+
+def _level(pool: Pool) -> Pool:
+    envelope = pool.envelope if pool.envelope == "level" else "energy"
+    return Pool(envelope, length=SIDE, smooth=4, log=True, knee=pool.knee)
 
 
 def refined(features: Features, labels: Labels) -> Frames:

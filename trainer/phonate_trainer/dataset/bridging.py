@@ -61,6 +61,7 @@ def over_lossy_link(recording: Recording, bridge: Bridge | None) -> Recording:
     random, rate_hz = np.random.default_rng(0), float(recording.layout.rate_hz)
     count = int(recording.duration_s / GAPS_APART_S[0])
     starts = np.cumsum(random.uniform(*GAPS_APART_S, count) * rate_hz).astype(int)
-    lengths = 1 + random.integers(min(round(LONGEST_GAP_S * rate_hz), bridge.longest), size=count)
+    longest = np.clip(round(LONGEST_GAP_S * rate_hz), 1, bridge.longest)
+    lengths = 1 + random.integers(longest, size=count)
     gaps = merge_gaps(map(Gap, starts.tolist(), lengths.tolist()), len(recording.counts))
     return replace(recording, counts=bridged(replace(recording, gaps=gaps), bridge).counts)

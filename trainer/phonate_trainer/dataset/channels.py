@@ -9,6 +9,7 @@ from phonate.console import progress
 from phonate.errors import RecipeError
 from phonate.recordings.bad_segments import BadSegment, find_bad_segments
 from phonate.recordings.channel_quality import Survey, assess
+from phonate.recordings.envelope_sensors import spans
 from phonate.recordings.recording import Gap, Recording, merge_gaps
 from phonate.stages.kernel import MAX_CHANNELS
 from phonate_trainer.dataset.audio_following import AudioFollowing
@@ -27,6 +28,8 @@ class ChannelChoice:
     left_out: dict[str, str]
     """Name -> why."""
     mains_hz: int | None
+    effort: float = 0.0
+    """How far envelope sensors rise in a strong effort, in their unit; or 0 for raw signals."""
 
 
 class ChannelJudge:
@@ -38,6 +41,7 @@ class ChannelJudge:
         notes: list[str],
     ) -> None:
         self._settings, self._candidates = settings, candidates
+        self._envelopes = settings.sensors == "envelope"
         self._surveys = [Survey.of(each) for each in progress(recordings, "Surveying")]
         self._long_segments: list[tuple[int, BadSegment]] = []
         """Of channels that fail for too long to cut the time out, each after its recording."""
@@ -56,7 +60,7 @@ class ChannelJudge:
         settings = self._settings
         allowed = self.timeline.everything() if allowed is None else allowed
         seconds, names = self.timeline.whole_seconds(allowed), self.timeline.layout.names
-        quality = assess(self._surveys, seconds)
+        quality = assess(self._surveys, seconds, self._envelopes)
         bad = [c for c in quality.channels if c.status != "ok" and not settings.keep_bad]
         left_out: dict[str, str] = {c.name: c.status for c in bad if c.name in self._candidates}
         for index, segment in self._long_segments:
@@ -78,16 +82,28 @@ class ChannelJudge:
                 "Choose some with signal.channels or signal.exclude."
             )
         named: dict[object, int | None] = {"none": None, 50: 50, 60: 60}
-        return ChannelChoice(used, left_out, named.get(settings.mains, quality.mains_hz))
+        mains_hz = named.get(settings.mains, quality.mains_hz)
+        return ChannelChoice(used, left_out, mains_hz, self.effort(used, seconds))
+
+    def effort(self, names: Sequence[str], seconds: list[Mask] | None = None) -> float:
+        """To the nearest half octave, so that most folds agree and can share their features."""
+        if not self._envelopes:
+            return 0.0
+        layout, kept = self.timeline.layout, seconds or [each.heard for each in self._surveys]
+        pairs = zip(self._surveys, kept, strict=True)
+        each = spans([s.course[s.heard & mask[: s.seconds]] for s, mask in pairs], layout)
+        usual = np.median(each[np.isin(layout.names, names)])
+        return float(2 ** (np.round(2 * np.log2(usual)) / 2))
 
     def _without_segments(
         self, recordings: Sequence[Recording], notes: list[str]
     ) -> list[Recording]:
-        names, usable = recordings[0].layout.names, assess(self._surveys).usable
+        names = recordings[0].layout.names
+        usable = assess(self._surveys, envelopes=self._envelopes).usable
         considered = {index for index in usable if names[index] in self._candidates}
         found = [
             [s for s in each if s.channel in considered]
-            for each in find_bad_segments(self._surveys)
+            for each in find_bad_segments(self._surveys, self._envelopes)
         ]
         spoilt_s = np.zeros(len(names))
         for segment in (segment for segments in found for segment in segments):

@@ -8,7 +8,7 @@ from phonate_trainer.dataset.bridging import over_lossy_link
 from phonate_trainer.dataset.channels import ChannelChoice
 from phonate_trainer.dataset.offline import offline_features
 from phonate_trainer.dataset.timeline import Frames, Mask, Timeline
-from phonate_trainer.features.bridge import design_bridge
+from phonate_trainer.features.bridge import bridge_for
 from phonate_trainer.features.front_end import FrontEnd, design
 from phonate_trainer.recipes.recipe import Recipe
 
@@ -36,12 +36,12 @@ class FeatureStore:
     @cached_property
     def lossy(self) -> "FeatureStore":
         """Of the same recordings, as they would come over a poor radio link."""
-        bridge = design_bridge(float(self.timeline.layout.rate_hz), self._recipe.signal.bridge_ms)
+        bridge = bridge_for(self._recipe, self.timeline.layout)
         recordings = [over_lossy_link(each, bridge) for each in self.timeline.recordings]
         return FeatureStore(Timeline(recordings), self._recipe)
 
     def front_end(self, choice: ChannelChoice) -> FrontEnd:
-        key = choice.used, choice.mains_hz
+        key = choice.used, choice.mains_hz, choice.effort
         if key not in self._designs:
             self._designs[key] = design(self._recipe, self.timeline.layout, *key)
         return self._designs[key]

@@ -14,13 +14,15 @@ PULSE_S = 0.02
 MAD_OF_NORMAL = 0.6745
 TOLD_SHARE = 0.97
 PULSE_SWINGS = 4
+LEAST_SWAY = 0.005
 
 
-def leakage_warnings(recordings: Sequence[Recording]) -> list[str]:
+def leakage_warnings(recordings: Sequence[Recording], envelopes: bool = False) -> list[str]:
     """A warning for each channel whose level alone, or whose pulses, name the trials' labels.
 
     Muscles and brains differ between words in how much they swing. A copy of the label, or a
-    trigger that leaks into a channel, differs in where it stands.
+    trigger that leaks into a channel, differs in where it stands. So do `envelopes`, but no
+    muscle holds its level as still as a code does.
     """
     trials = [(r, cue) for r in recordings for cue in r.annotations if cue.is_cue]
     # At random, since a stride could fall in step with the order of the cues.
@@ -32,7 +34,9 @@ def leakage_warnings(recordings: Sequence[Recording]) -> list[str]:
     level, swing, pulse = np.stack([each for _, each in measured], axis=1)
     warnings = []
     for i, name in enumerate(recordings[0].layout.names):
-        if _tells(level[:, i], labels, float(np.median(swing[:, i]))):
+        raised = level[:, i] >= level[:, i].mean()
+        sways = envelopes and np.median(swing[raised, i]) > LEAST_SWAY * np.ptp(level[:, i])
+        if not sways and _tells(level[:, i], labels, float(np.median(swing[:, i]))):
             how = "its level alone tells trials of one label from the rest"
         elif _tells(pulse[:, i], labels, PULSE_SWINGS * float(swing[:, i].max())):
             how = "it has a pulse at each cue, whose size tells the label"

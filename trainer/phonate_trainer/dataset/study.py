@@ -17,9 +17,10 @@ from phonate_trainer.dataset.bridging import bridged
 from phonate_trainer.dataset.channels import ChannelJudge
 from phonate_trainer.dataset.feature_store import MOST_TABLE_VALUES, FeatureStore
 from phonate_trainer.dataset.held_clips import set_in_rest
+from phonate_trainer.dataset.sensors import suited_to_sensors
 from phonate_trainer.dataset.task import Task, find_task
 from phonate_trainer.dataset.trials import find_cues
-from phonate_trainer.features.bridge import design_bridge
+from phonate_trainer.features.bridge import bridge_for
 from phonate_trainer.features.front_end import design, kernel_pools, window_frames
 from phonate_trainer.features.montage import chosen_channels
 from phonate_trainer.recipes.recipe import DecisionSettings, Recipe
@@ -51,16 +52,18 @@ class Study:
         for other in recordings[1:]:
             if changed := differences(recordings[0].layout, other.layout):
                 notes.append(f"{other.name} was recorded with {'; '.join(changed)}.")
-        bridge = design_bridge(float(recordings[0].layout.rate_hz), recipe.signal.bridge_ms)
+        recipe = suited_to_sensors(recipe, recordings, names)
+        bridge = bridge_for(recipe, recordings[0].layout)
         if settings.align:
             recordings = [set_in_rest(each, settings.rest, notes) for each in recordings]
         recordings = [bridged(recording, bridge) for recording in recordings]
         channels = ChannelJudge(recordings, recipe.signal, names, notes)
         timeline, locate = channels.timeline, None
         if settings.align:
-            plain = replace(recipe, signal=replace(recipe.signal, mains="both"))
+            mains = recipe.signal.mains if recipe.reads_levels else "both"
+            plain = replace(recipe, signal=replace(recipe.signal, mains=mains))
             usable = names if len(names) <= MAX_CHANNELS else channels.choose().used
-            plan = design(plain, timeline.layout, usable, None).plan
+            plan = design(plain, timeline.layout, usable, None, channels.effort(usable)).plan
             locate = partial(own_onsets, timeline, plan)
         vocabulary, cues = find_cues(timeline, settings, notes, locate)
         width = sum(pool.windows for pools in kernel_pools(recipe) for pool in pools) * len(names)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 
 from phonate_trainer.dataset.label_leakage import leakage_warnings
+from phonate_trainer.dataset.study import Study
 from phonate_trainer.dataset.task import Task
 from phonate_trainer.evaluation.outcome import Outcome
 
@@ -18,10 +19,10 @@ CUT_TRIALS = (
 )
 
 
-def about_the_data(task: Task) -> list[str]:
-    return (
-        confounds(task) + leakage_warnings(task.timeline.recordings) + [CUT_TRIALS] * task.all_cut
-    )
+def about_the_data(study: Study) -> list[str]:
+    task = study.task
+    leaks = leakage_warnings(task.timeline.recordings, study.recipe.reads_levels)
+    return confounds(task) + leaks + [CUT_TRIALS] * task.all_cut
 
 
 def about_the_decoder(task: Task, outcome: Outcome) -> list[str]:

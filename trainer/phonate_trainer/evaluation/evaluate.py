@@ -142,7 +142,7 @@ def evaluate(study: Study, protocol: Protocol) -> Evaluation:
         decoded_speech=speech,
         speech=correlations(task, study.recipe.cnn, speech) if speech else None,
         linear=cue_locked_only(study.as_linear(), protocol, "Baseline") if speech else None,
-        warnings=diagnostics.about_the_data(task) + _verdict(study, cue_locked, outcome),
+        warnings=diagnostics.about_the_data(study) + _verdict(study, cue_locked, outcome),
     )
 
 

@@ -1,12 +1,13 @@
-"""Designs the linear predictor that bridges short gaps. It depends on the sample rate alone."""
+"""Designs the linear predictor that bridges short gaps."""
 
 import math
 
 import numpy as np
 from scipy.linalg import solve_toeplitz
 
-from phonate.signals import MAINS_HZ
+from phonate.signals import MAINS_HZ, Layout
 from phonate.stages.bridge import TAP_ONE, Bridge
+from phonate_trainer.recipes.recipe import Recipe
 
 FASTEST_HZ = 1000
 """A faster signal is predicted from every few samples."""
@@ -16,6 +17,14 @@ OFFSET, DRIFT, WANDER, HUM = 1e8, 1e4, 3.0, 1e5
 """What the signal is assumed to hold, each as a power over that of its white part."""
 DRIFT_S, WANDER_S, HUM_STRAY_HZ = 2.0, 0.1, 0.1
 HARMONICS = 3
+
+
+def bridge_for(recipe: Recipe, layout: Layout) -> Bridge | None:
+    """An envelope is smooth and has no hum, so its last sample stands in."""
+    rate_hz, longest_ms = float(layout.rate_hz), recipe.signal.bridge_ms
+    if recipe.reads_levels and longest_ms:
+        return Bridge(math.ceil(longest_ms * rate_hz / 1000), 1, (TAP_ONE,))
+    return design_bridge(rate_hz, longest_ms)
 
 
 def design_bridge(rate_hz: float, longest_ms: float) -> Bridge | None:

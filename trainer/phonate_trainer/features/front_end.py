@@ -19,6 +19,9 @@ FULL_SCALE_STEPS = 2**29
 """Half the signal range, so that a swing from rail to rail fits once the offset is gone."""
 MOST_STEPS_A_COUNT = 1024
 """A coarse converter gains nothing from finer steps, and keeps the rest as headroom."""
+KNEE = 0.15
+"""Of a strong effort. Under it a level counts as it is, and not by its log, which would make much
+of the small changes at rest."""
 SPOTTER_SETTLING = 15
 """Frames. What still rings after that is dying away, which a spotter does not take for an onset."""
 
@@ -71,7 +74,14 @@ def window_frames(recipe: Recipe) -> int:
     return max(pool.reach for pools in kernel_pools(recipe) for pool in pools)
 
 
-def design(recipe: Recipe, layout: Layout, used: Sequence[str], mains_hz: int | None) -> FrontEnd:
+def design(
+    recipe: Recipe,
+    layout: Layout,
+    used: Sequence[str],
+    mains_hz: int | None,
+    effort: float = 0.0,
+) -> FrontEnd:
+    """`effort` is how far envelope sensors rise in a strong one, in their unit."""
     rate_hz, settings = float(layout.rate_hz), recipe.signal
     decimation = max(int(rate_hz / settings.rate_hz + 0.01), 1) if settings.rate_hz else 1
     band_rate_hz = rate_hz / decimation
@@ -104,9 +114,11 @@ def design(recipe: Recipe, layout: Layout, used: Sequence[str], mains_hz: int | 
     rows = montage(used, settings)
     used = [name for name in used if not rows or any(name in row for row in rows.values())]
     weights = np.array([[row.get(name, 0.0) for name in used] for row in rows.values()])
+    inputs = _inputs(layout, used, settings)
+    knee = min(round(KNEE * effort / inputs[0].step), FULL_SCALE_STEPS)
     plan = Plan(
-        inputs=_inputs(layout, used, settings),
-        bands=tuple(bands),
+        inputs=inputs,
+        bands=tuple(_with_knee(band, knee) for band in bands),
         common_average=settings.reference == "average",
         biquads=cleaning,
         decimation=decimation,
@@ -116,6 +128,11 @@ def design(recipe: Recipe, layout: Layout, used: Sequence[str], mains_hz: int | 
     settling_frames = math.ceil(max(settling_s) * FRAMES_PER_SECOND)
     delay_ms = round(1000 * max(delays_s), 1)
     return FrontEnd(plan, tuple(rows or used), window_frames(recipe), settling_frames, delay_ms)
+
+
+def _with_knee(band: Band, knee: int) -> Band:
+    pools = (replace(p, knee=knee) if p.envelope == "level" else p for p in band.pools)
+    return replace(band, pools=tuple(pools))
 
 
 def _decimation_advice(recipe: Recipe, rate_hz: float) -> str:

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import minimum_filter1d
 
+from phonate.recordings.envelope_sensors import LEAST_SPAN_COUNTS, NOISE_COUNTS, NUMB, WEAKEST
 from phonate.signals import FRAMES_PER_SECOND
 from phonate.stages.baseline import Vector, vector
 from phonate.stages.plan import Plan
-from phonate.stages.watch import ElectrodeProfile, Limits, Watch
+from phonate.stages.watch import NEVER, ElectrodeProfile, Limits, Watch
 from phonate_trainer.dataset.timeline import BLOCK_VALUES, Mask, Timeline
 
 LEAST_LEVEL = 0.3
@@ -21,6 +22,9 @@ LASTING_PROMINENCE = 2.5
 """With these or less a channel is never doubted, however even the training was."""
 CERTAIN_PROMINENCE = (16.0, 20.0)
 STEADY_BLOCKS = 6
+STILL_S, NUMB_S, RAISED_S = 1.5, 5.0, 20.0
+ROUGHEST = 0.05
+"""The least limits of an envelope sensor. The last is a share of a strong effort."""
 
 
 def learn_electrode_limits(
@@ -30,6 +34,8 @@ def learn_electrode_limits(
 
     The limits leave room for another day and for everyday movement, which training may lack.
     """
+    if plan.reads_levels:
+        return _envelope_habits(timeline, plan, sound), ()
     untrained = [ElectrodeProfile(most=Limits(still_s=1e6, railed_s=1e6))] * len(plan.inputs)
     levels = _read(timeline, plan, untrained, sound)[0]["level"] + LEAST_LEVEL
     quiet, usual, top = np.percentile(levels, [5, 50, TOP_PERCENTILE], axis=0)
@@ -48,6 +54,35 @@ def learn_electrode_limits(
         readings[name][..., 1] = readings[name][..., 1].max()
     habits = (_limited(habit, flat[i], readings[:, i]) for i, habit in enumerate(scaled))
     return tuple(habits), tuple(map(vector, likeness.round(3)))
+
+
+def _envelope_habits(timeline: Timeline, plan: Plan, sound: Mask) -> tuple[ElectrodeProfile, ...]:
+    """csrc/watch/envelopes.c says what each reading means for a sensor that gives an envelope."""
+    scales = abs(timeline.layout.scales[[entry.channel for entry in plan.inputs]])
+    unlimited = Limits(still_s=NEVER)
+    first = _read(timeline, plan, [ElectrodeProfile(most=unlimited)] * len(scales), sound)[0]
+    own = np.percentile(first["level"][..., 1], TOP_PERCENTILE, axis=0) * scales
+    usual = np.median(own)
+    tops = np.maximum(np.maximum(own, WEAKEST * usual) / scales, LEAST_SPAN_COUNTS)
+    flats = np.maximum(NUMB * usual / scales, NOISE_COUNTS)
+    scaled = [
+        ElectrodeProfile(top=(1.0, float(top)), flat=float(flat), most=unlimited)
+        for top, flat in zip(tops, flats, strict=True)
+    ]
+    readings, habits = _read(timeline, plan, scaled, sound)[0], []
+    for habit, own, strong in zip(
+        scaled, readings.T, np.maximum(tops, usual / scales), strict=True
+    ):
+        rough = minimum_filter1d(own["level"][:, 0], STEADY_BLOCKS).max()
+        most = Limits(
+            level=(float(max(4 * rough + 1, ROUGHEST * strong)), NEVER),
+            peak=float(max(3 * own["peak"].max(), 1.5 * strong)),
+            still_s=float(max(2 * own["still_s"].max(), STILL_S)),
+            numb_s=float(max(2 * own["numb_s"].max(), NUMB_S)),
+            raised_s=float(max(3 * own["raised_s"].max(), RAISED_S)),
+        )
+        habits.append(replace(habit, most=most))
+    return tuple(habits)
 
 
 def _limited(habits: ElectrodeProfile, flat: float, readings: NDArray[np.void]) -> ElectrodeProfile:

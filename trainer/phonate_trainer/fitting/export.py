@@ -10,7 +10,7 @@ from phonate.stages.decision import Rule
 from phonate.stages.kernel import Features
 from phonate_trainer.dataset.alignment import LEAD_IN
 from phonate_trainer.dataset.task import Task
-from phonate_trainer.features.bridge import design_bridge
+from phonate_trainer.features.bridge import bridge_for
 from phonate_trainer.fitting.electrode_limits import learn_electrode_limits
 from phonate_trainer.fitting.graphs import to_onnx, unchecked_onnx
 from phonate_trainer.fitting.repair import learn_repair
@@ -39,7 +39,7 @@ def to_bare_model(
         window_ms=front.window_frames * 1000 / FRAMES_PER_SECOND,
         lead_in_ms=lead_in * 1000 / FRAMES_PER_SECOND,
         baseline=trained.baseline,
-        bridge=design_bridge(float(layout.rate_hz), recipe.signal.bridge_ms),
+        bridge=bridge_for(recipe, layout),
         follow_s=max(recipe.model.follow_s, 1) * bool(recipe.model.follow_s),
     )
     model = Model(manifest, _main_graph(task, trained, checked))

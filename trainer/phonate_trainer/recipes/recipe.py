@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal
 
 from phonate.schema import Between, SchemaError
@@ -69,6 +69,8 @@ class SignalSettings:
     channels: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
     group: str = ""
+    sensors: Literal["raw", "envelope", "auto"] = "raw"
+    """With `auto`, training finds out, and gives envelope sensors a band of their own."""
     keep_bad: bool = False
     most_audio_correlation: Share = 1.0
     reference: Literal["none", "average", "bipolar", "laplacian", "matrix"] = "none"
@@ -88,7 +90,7 @@ class SignalSettings:
 class BandSettings:
     hz: tuple[Hertz, Hertz | Literal["nyquist"]]
     order: Annotated[int, Between(2, 16)] = 4
-    envelope: Literal["energy", "rectified", "signed"] = "energy"
+    envelope: Literal["energy", "rectified", "signed", "level"] = "energy"
     log: bool = True
     smooth_ms: Milliseconds = 0
     segments: Count | tuple[Count, ...] = 1
@@ -105,6 +107,8 @@ class BandSettings:
     @property
     def name(self) -> str:
         low, high = self.edges_hz
+        if (low, high) == (0, math.inf):
+            return "unfiltered"
         return f"{low:g}-{high:g} Hz" if high < math.inf else f"over {low:g} Hz"
 
     def __post_init__(self) -> None:
@@ -235,6 +239,19 @@ class Recipe:
     def vote_window_ms(self) -> float:
         """A spotter's classifier sees windows of one length in all the bands."""
         return max(band.window_ms for band in self.bands)
+
+    @property
+    def reads_levels(self) -> bool:
+        return any(band.envelope == "level" for band in self.bands)
+
+    def for_envelope_sensors(self) -> "Recipe":
+        """One band of levels, in the first band's windows, unless the recipe has its own."""
+        signal = replace(self.signal, sensors="envelope")
+        if self.reads_levels:
+            return replace(self, signal=signal)
+        level = replace(self.bands[0], hz=(0, "nyquist"), envelope="level", log=True, smooth_ms=0)
+        signal = replace(signal, mains="none", rate_hz=0)
+        return replace(self, bands=(level,), signal=signal)
 
     def obstacle_to(self, method: MethodName) -> str | None:
         """Why the other keys rule this method out, if they do."""

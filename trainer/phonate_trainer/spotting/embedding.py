@@ -20,8 +20,8 @@ FIRST_STAGES, LATER_STEP = (25, 35, 45, 55), 15
 """Ages in frames."""
 MOST_STAGES = 12
 ONSET_JITTER = 7
-OCTAVES = 0.6
-"""Times the recipe's `gain_jitter`."""
+OCTAVES, OCTAVES_OF_LEVELS = 0.6, 1.2
+"""Times the recipe's `gain_jitter`. A level has no spectrum to go by when a gain has moved."""
 MOST_EXAMPLES = 5000
 MOST_FILLERS, FILLER_ONSETS = 8, 8
 
@@ -70,6 +70,7 @@ def fit_embedding(
     streams = streams[: max(MOST_EXAMPLES // len(labels), 2)]
     ages = stage_ages(envelopes.windows * envelopes.step, envelopes.step)
     windows = [age // envelopes.step for age in ages]
+    octaves = OCTAVES_OF_LEVELS if envelopes.plan.reads_levels else OCTAVES
 
     def varied(stream: Splice, age: int) -> Frames:
         count = len(stream.onsets)
@@ -78,7 +79,7 @@ def fit_embedding(
 
     def seen(streams: list[Splice], age: int) -> Features:
         features = envelopes.features(np.vstack([varied(stream, age) for stream in streams]))
-        return with_random_gains(features, envelopes.plan, OCTAVES * gain_jitter, random)
+        return with_random_gains(features, envelopes.plan, octaves * gain_jitter, random)
 
     pooled = PooledFilters.of(envelopes, seen(streams, ages[-1]), bool(gain_jitter), random)
     targets, folds = np.tile(labels, len(streams)), np.tile(_folds(labels), len(streams))

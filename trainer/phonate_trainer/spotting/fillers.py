@@ -15,7 +15,11 @@ APART = 60
 
 def false_onsets(envelopes: Envelopes, background: Background, network: OnsetNetwork) -> Splice:
     """The timeline as it was recorded, with those moments for its onsets."""
-    frames, reach = np.concatenate(background.kinds), envelopes.windows * envelopes.step
+    # By levels alone, the middle of a hold is the word itself. So only other activity is searched.
+    kinds = background.kinds[1:] if envelopes.plan.reads_levels else background.kinds
+    if not kinds:
+        return Splice(np.arange(len(envelopes.usable)), np.empty(0, np.int64))
+    frames, reach = np.concatenate(kinds), envelopes.windows * envelopes.step
     frames = frames[:: max(len(frames) // MOST_SEARCHED, 5)]
     recorded = Splice(np.arange(len(envelopes.usable)), np.empty(0, np.int64))
     by_age = network.scores(envelopes.features(recorded.windows(envelopes, frames)))[:, 1:]

@@ -14,6 +14,8 @@ from phonate_trainer.models.onnx_graph.builder import Graph
 from phonate_trainer.spotting.envelopes import Envelopes
 
 DILATIONS, FILTERS_EACH, TAPS = (1, 3, 6), 120, 3
+FILTERS_EACH_OF_LEVELS = 8
+"""Envelope sensors are few and smooth, and more filters would only learn their noise."""
 MOST_INPUTS = 3
 ZERO_MEAN_SHARE = 0.2
 FLOOR_PERCENTILE = 20
@@ -54,7 +56,9 @@ class PooledFilters:
         plain = cls(floor, level, taken, unfitted, unfitted, unfitted, table)
         values = plain.levelled(words, envelopes.windows).reshape(-1, width)
         scale = 1 / np.maximum(2 * values.std(axis=0), 1e-6)
-        return cls(floor, level, taken, values.mean(axis=0), scale, _filters(width, random), table)
+        each = FILTERS_EACH_OF_LEVELS if envelopes.plan.reads_levels else FILTERS_EACH
+        filters = _filters(width, each, random)
+        return cls(floor, level, taken, values.mean(axis=0), scale, filters, table)
 
     def levelled(self, features: Features, windows: int) -> Features:
         """The last so many windows, shaped (examples, windows, envelopes)."""
@@ -109,16 +113,16 @@ class PooledFilters:
         return graph.op("Concat", *(graph.op("Flatten", view) for view in views), axis=1)
 
 
-def _filters(envelopes: int, random: np.random.Generator) -> Features:
+def _filters(envelopes: int, each: int, random: np.random.Generator) -> Features:
     """Each reads only a few envelopes."""
-    filters = np.zeros((len(DILATIONS) * FILTERS_EACH, envelopes, TAPS), np.float32)
+    filters = np.zeros((len(DILATIONS) * each, envelopes, TAPS), np.float32)
     for own in filters:
         inputs = random.permutation(envelopes)[: random.integers(MOST_INPUTS) + 1]
         taps = random.standard_normal((len(inputs), TAPS))
         if random.random() < ZERO_MEAN_SHARE:
             taps -= taps.mean(axis=1, keepdims=True)
         own[inputs] = taps / np.linalg.norm(taps)
-    return shortened(filters).reshape(len(DILATIONS), FILTERS_EACH, envelopes, TAPS)
+    return shortened(filters).reshape(len(DILATIONS), each, envelopes, TAPS)
 
 
 def _parts(windows: int) -> Features:

@@ -7,6 +7,8 @@ from phonate._native import lib
 RATE_TOLERANCE = 0.02
 """A ceramic resonator is good to 0.5%, and 256 Hz is 2.4% from 250."""
 LEAST_SPAN_S = 0.25
+LEAST_RAW_HZ: int = lib.PHN_MIN_RATE_HZ
+LEAST_ENVELOPE_HZ: int = lib.PHN_MIN_LEVEL_RATE_HZ
 
 
 def steady_rate(arrivals: dict[float, float]) -> float | None:
@@ -30,12 +32,13 @@ def steady_rate(arrivals: dict[float, float]) -> float | None:
     return slope if slope > 0 else None
 
 
-def unusable_rate(rate_hz: float) -> str | None:
-    """Why no model can be trained at this rate, if none can."""
-    if rate_hz < lib.PHN_MIN_RATE_HZ:
+def unusable_rate(rate_hz: float, envelopes: bool = True) -> str | None:
+    """Why no model can be trained at this rate, if none can. The sensors may give `envelopes`."""
+    if rate_hz < (LEAST_ENVELOPE_HZ if envelopes else LEAST_RAW_HZ):
         return (
-            f"{rate_hz:.0f} Hz is too slow: `train` needs {lib.PHN_MIN_RATE_HZ} Hz or more. "
-            "Sample at 250 Hz or more; in a sketch, shorten the delay() and raise the baud rate."
+            f"{rate_hz:.0f} Hz is too slow{'' if envelopes else ' for a raw signal'}: `train` "
+            f"needs {LEAST_RAW_HZ} Hz or more, or {LEAST_ENVELOPE_HZ} Hz from sensors that give an "
+            "envelope. To sample faster in a sketch, shorten the delay() and raise the baud rate."
         )
     if rate_hz > lib.PHN_MAX_RATE_HZ:
         return f"{rate_hz:.0f} Hz is too fast. Sample at {lib.PHN_MAX_RATE_HZ} Hz or less."

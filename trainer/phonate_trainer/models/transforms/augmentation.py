@@ -21,7 +21,11 @@ def with_random_gains(
     for _, pool, span in plan.pool_spans():
         values = features[:, span].reshape(count, pool.windows, -1)
         own = gains[..., : values.shape[2]] * (2 if pool.envelope == "energy" else 1)
-        jittered[:, span] = (values + own if pool.log else values * 2**own).reshape(count, -1)
+        if pool.knee and pool.log:
+            values = np.log2(pool.knee + (np.exp2(values) - pool.knee).clip(1) * 2**own)
+        else:
+            values = values + own if pool.log else values * 2**own
+        jittered[:, span] = values.reshape(count, -1)
     return jittered
 
 

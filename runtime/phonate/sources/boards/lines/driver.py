@@ -20,7 +20,7 @@ from phonate.sources.boards.lines.printout import (
     Printout,
     in_sent_order,
 )
-from phonate.sources.clocks.rates import RATE_TOLERANCE, unusable_rate
+from phonate.sources.clocks.rates import LEAST_ENVELOPE_HZ, RATE_TOLERANCE, unusable_rate
 from phonate.sources.links.port import Port
 from phonate.sources.links.sniffing import is_text, resemblance
 
@@ -132,7 +132,7 @@ class Lines(Driver):
         if printout.only_numbers:
             return (
                 f"The board on {self.path} printed under {LEAST_LINES} like lines of numbers in "
-                f"{PATIENCE_S:g} s. It must print {lib.PHN_MIN_RATE_HZ} or more a second."
+                f"{PATIENCE_S:g} s. It must print {LEAST_ENVELOPE_HZ} or more a second."
             )
         return (
             f"The board on {self.path} prints {heard[-60:].decode(errors='replace')!r}, not "

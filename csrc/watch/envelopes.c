@@ -13,7 +13,7 @@ static const float BLOCK_S = 1.0f / PHN_BLOCKS_PER_SECOND;
 static const float FLOOR_RISES = BLOCK_S / 120;
 static const float RESTING = 0.1f, BUSY = 0.25f; /* shares of `top` */
 
-enum { ROUGH_BLOCKS = 10 };
+enum { ROUGH_BLOCKS = 10, STUCK_BLOCKS = 15 };
 
 void phn_envelopes_add(phn_watch *w, const int32_t *counts) {
     for (int32_t c = 0; c < w->plan->n_channels; c++) {
@@ -74,8 +74,9 @@ void phn_envelopes_judge(phn_watch *w, int32_t c) {
     sensor *s = &w->channels[c].sensor;
     const bool rough = now->level[FAST] > most->level[FAST];
     s->rough_blocks = rough ? s->rough_blocks + (s->rough_blocks < ROUGH_BLOCKS) : 0;
+    s->same_blocks = now->level[FAST] ? 0 : s->same_blocks + (s->same_blocks < STUCK_BLOCKS);
     if (now->still_s > most->still_s || now->numb_s > most->numb_s)
-        phn_watch_spoil(w, c, s->railed ? PHN_RAILED : now->level[FAST] ? PHN_FLAT : PHN_STUCK);
+        phn_watch_spoil(w, c, s->railed ? PHN_RAILED : s->same_blocks < STUCK_BLOCKS ? PHN_FLAT : PHN_STUCK);
     else if (s->rough_blocks == ROUGH_BLOCKS)
         phn_watch_spoil(w, c, PHN_NOISY);
     else if (now->peak > most->peak || now->raised_s > most->raised_s)

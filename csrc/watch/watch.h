@@ -23,7 +23,7 @@ typedef struct {
     float last, slope;        /* of the samples */
     float sum, bends;         /* over the block */
     float mean, floor, stood; /* `stood` is where it last stirred to */
-    int32_t rough_blocks;
+    int32_t rough_blocks, same_blocks;
     bool railed;
     bool known; /* whether a block has set the floor */
 } sensor;

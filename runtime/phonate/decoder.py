@@ -19,13 +19,13 @@ from phonate.model.manifest import Model
 from phonate.model.model_file import check_model_path, load_model, save_model
 from phonate.model.selftest import SelfTest
 from phonate.signals import Counts, Layout
-from phonate.stages.baseline import DriftWatch, Normaliser
+from phonate.stages.baseline import Normaliser
 from phonate.stages.bridge import Bridger
 from phonate.stages.decision import Decision
+from phonate.stages.drift import DriftWatch
 from phonate.stages.frames import Frame, FrameReader
 from phonate.stages.kernel import Kernel
 from phonate.stages.lessons import LAST_EVENT, Lesson
-from phonate.stages.level import LevelCheck
 from phonate.stages.prototypes import RECENT
 from phonate.stages.spotter import Spotter
 
@@ -64,8 +64,7 @@ class Decoder:
         """For csrc/python/push.c."""
         self.reader = FrameReader(self.labels, self.words, self.network.handle.n_speech)
         self._start(model.layout, [entry.channel for entry in model.manifest.plan.inputs])
-        level = LevelCheck(model.manifest.plan, model.manifest.baseline)
-        self._level, self._next_glance = None if level.done else level, 0
+        self._doubts_scales, self._next_glance = any(model.manifest.plan.octaves()), 0
 
     @classmethod
     def load(
@@ -101,7 +100,7 @@ class Decoder:
         self.kernel = Kernel(self.model.manifest.plan, layout, columns, self.kernel.path)
         self.network.reset()
         self._start(layout, columns)
-        self._level = None  # a layout says what its counts are worth
+        self._doubts_scales = False  # a layout says what its counts are worth
 
     def follow_baseline(self, time_constant_s: float) -> None:
         """From now on, track slow drift during the frames that are judged to be rest."""
@@ -110,9 +109,8 @@ class Decoder:
         self._follow_s = time_constant_s
         # The first silent label is true rest; the others are distractors, and no baseline.
         if silent := self.model.manifest.silent:
-            self._normaliser.follow(time_constant_s, self.labels.index(silent[0]))
-            if self._finds_baseline:
-                self._normaliser.search()
+            rest = self.labels.index(silent[0])
+            self._normaliser.follow(time_constant_s, rest, by_activity=self._finds_baseline)
 
     def push(
         self, counts: Counts, fresh: bool = True, scales: ArrayLike | None = None
@@ -124,12 +122,12 @@ class Decoder:
         """
         if scales is not None:
             counts = self._in_own_scales(counts, scales)
-        if self._level and len(counts) > self.rate:
+        if self._doubts_scales and len(counts) > self.rate:
             return self._push_in_pieces(counts, fresh)
         if (frames := push(self, self._parts, counts, fresh)) is None:
             frames = push(self, self._parts, self.kernel.check(counts).astype(np.int32), fresh)
-        if self._level and frames and frames[-1].index >= self._next_glance:
-            self._glance_at_level(self._level, frames[-1].index)
+        if self._doubts_scales and frames and frames[-1].index >= self._next_glance:
+            self._glance_at_scales(frames[-1].index)
         return frames
 
     def skip(self, samples: int) -> list[Frame]:
@@ -200,7 +198,8 @@ class Decoder:
     def drift_warning(self) -> str | None:
         """Call about once a second. Says so, once, if the input is far from the training data."""
         # A running loop may leave this half one frame and half the next, which serves as well.
-        return self._drift.glance(self._inputs) if self._settled and self.watches_drift else None
+        due = self._settled and self.watches_drift and not self._doubts_scales
+        return self._drift.warning() if due and self._drift.glance(self._inputs) else None
 
     def failure(self) -> ModelError:
         """What to raise when C says that a graph has failed."""
@@ -221,19 +220,19 @@ class Decoder:
         return self.reader.frame(self.handle.frame, graph.scores, graph.speech, self._final_scores)
 
     def _push_in_pieces(self, counts: Counts, fresh: bool) -> list[Frame]:
-        """Half a second at a time, until the level has had its glances."""
+        """Half a second at a time, until the scales have had their glances."""
         frames, half = [], int(self.rate) // 2
-        while self._level and len(counts):
+        while self._doubts_scales and len(counts):
             frames += self.push(counts[:half], fresh)
             counts = counts[half:]
         return frames + self.push(counts, fresh)
 
-    def _glance_at_level(self, level: LevelCheck, index: int) -> None:
+    def _glance_at_scales(self, index: int) -> None:
         self._next_glance = index + GLANCE_FRAMES
-        if self._settled and (warning := level.glance(self._inputs)):
-            logging.getLogger("phonate").warning(warning)
-        if level.done:
-            self._level = None
+        if self._settled and self._drift.glance(self._inputs):
+            self._doubts_scales = False
+            if warning := self._drift.scale_warning():
+                logging.getLogger("phonate").warning(warning)
 
     def _in_own_scales(self, counts: Counts, scales: ArrayLike) -> Counts:
         """Before the first sample, the decoder takes the scales over, so no count is rounded."""
@@ -248,16 +247,16 @@ class Decoder:
             return np.rint(self.kernel.check(counts) * given / own).clip(*WIDEST_RAILS).astype("i4")
         pairs = zip(self._layout.channels, np.broadcast_to(given, own.shape).tolist(), strict=True)
         channels = tuple(replace(each, scale=scale, rails=WIDEST_RAILS) for each, scale in pairs)
-        level = self._level
+        doubts = self._doubts_scales
         self.attach(replace(self._layout, channels=channels))
-        self._level = level
+        self._doubts_scales = doubts
         return counts
 
     def _start(self, layout: Layout, columns: list[int]) -> None:
         manifest, handle, kernel = self.model.manifest, self.handle, self.kernel
         self._layout = layout
         self.decision = Decision(manifest.rule, manifest.labels, manifest.silent)
-        self._drift = DriftWatch(manifest.baseline)
+        self._drift = DriftWatch(manifest.plan, manifest.baseline)
         self._normaliser = Normaliser(handle.normaliser, manifest.baseline, manifest.calibration)
         if self._follow_s:
             self.follow_baseline(self._follow_s)

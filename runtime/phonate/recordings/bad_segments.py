@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from phonate.recordings.channel_quality import DITHER_COUNTS, FLAT_RATIO, Survey
+from phonate.recordings.channel_quality import DITHER_COUNTS, FLAT_RATIO, Survey, are_envelopes
 from phonate.recordings.envelope_sensors import Cause, Seconds, find_faults
 
 RAILED_SHARE = 0.3
@@ -34,8 +34,11 @@ class BadSegment:
         return f"{names[self.channel]} is {self.cause} from {self.start_s} s to {self.end_s} s"
 
 
-def find_bad_segments(surveys: Sequence[Survey], envelopes: bool = False) -> list[list[BadSegment]]:
+def find_bad_segments(
+    surveys: Sequence[Survey], envelopes: bool | None = None
+) -> list[list[BadSegment]]:
     """Each recording's, in order of time. A channel is judged by its own best in any of them."""
+    envelopes = are_envelopes(surveys) if envelopes is None else envelopes
     causes = _envelope_faults(surveys) if envelopes else _raw_faults(surveys)
     edges = np.cumsum([0, *(survey.seconds for survey in surveys)])
     return [

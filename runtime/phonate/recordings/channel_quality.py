@@ -141,12 +141,14 @@ class Quality:
 def assess(
     surveys: Sequence[Survey],
     masks: Sequence[NDArray[np.bool_]] | None = None,
-    envelopes: bool = False,
+    envelopes: bool | None = None,
 ) -> Quality:
     """Judge recordings of one layout together, by the seconds that `masks` keep, or by all.
 
-    A mask may have one more entry, for the part of a second that ends its recording.
+    A mask may have one more entry, for the part of a second that ends its recording. Unless
+    told whether the sensors give `envelopes`, it finds out.
     """
+    envelopes = are_envelopes(surveys) if envelopes is None else envelopes
     layout = surveys[0].layout
     masks = [np.ones(survey.seconds, bool) for survey in surveys] if masks is None else masks
     masks = [mask[: survey.seconds] for survey, mask in zip(surveys, masks, strict=True)]

@@ -48,7 +48,7 @@ class RollingQuality:
     def _judge(self, second: Survey) -> Quality:
         self._surveys.append(second)
         self._courses.append(second.course)
-        quality, layout = assess(self._surveys), self._layout
+        quality, layout = assess(self._surveys, envelopes=False), self._layout
         course = Course.joined(self._courses)
         likely = envelope_sensors.may_be_envelopes(course, layout)
         if not self._envelopes and len(course.low[0]) <= MOST_SENSORS:

@@ -73,6 +73,14 @@ class Plan:
     def channels_of(self, band: Band) -> int:
         return len(band.matrix) or self.shared_channels
 
+    def octaves(self) -> list[int]:
+        """By feature: how far it rises when the signal doubles, if it is a log; or else 0."""
+        return [
+            pool.log * (2 if pool.envelope == "energy" else 1)
+            for _, pool, span in self.pool_spans()
+            for _ in range(span.start, span.stop)
+        ]
+
     def pool_spans(self) -> list[tuple[int, Pool, slice]]:
         """Each pool's band index and its features, which reshape to (windows, channels)."""
         spans, start = [], 0

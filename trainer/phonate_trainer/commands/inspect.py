@@ -42,7 +42,7 @@ def inspect(
     RECORDING is a file, or a folder or several files that hold one trial each.
     """
     from phonate.recordings.bad_segments import find_bad_segments
-    from phonate.recordings.channel_quality import Survey, are_envelopes, assess
+    from phonate.recordings.channel_quality import Survey, assess
 
     if plot:
         require("train")
@@ -53,7 +53,7 @@ def inspect(
             )
     recording = read_one(paths, reading)
     surveys = [Survey.of(recording)]
-    quality = assess(surveys, envelopes=are_envelopes(surveys))
+    quality = assess(surveys)
     facts = _facts(recording, quality, find_bad_segments(surveys, quality.envelopes)[0])
     if as_json:
         click.echo(json.dumps(facts))

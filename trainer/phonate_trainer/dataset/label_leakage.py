@@ -35,8 +35,9 @@ def leakage_warnings(recordings: Sequence[Recording], envelopes: bool = False) -
     warnings = []
     for i, name in enumerate(recordings[0].layout.names):
         raised = level[:, i] >= level[:, i].mean()
-        sways = envelopes and np.median(swing[raised, i]) > LEAST_SWAY * np.ptp(level[:, i])
-        if not sways and _tells(level[:, i], labels, float(np.median(swing[:, i]))):
+        if envelopes and np.median(swing[raised, i]) > LEAST_SWAY * np.ptp(level[:, i]):
+            continue
+        if _tells(level[:, i], labels, float(np.median(swing[:, i]))):
             how = "its level alone tells trials of one label from the rest"
         elif _tells(pulse[:, i], labels, PULSE_SWINGS * float(swing[:, i].max())):
             how = "it has a pulse at each cue, whose size tells the label"

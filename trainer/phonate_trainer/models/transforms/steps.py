@@ -46,9 +46,7 @@ class Level:
     @classmethod
     def of(cls, plan: Plan, share: float) -> "Level | None":
         """None if there is no log feature, or too few for anything to be left."""
-        octave = np.zeros(plan.pool_spans()[-1][2].stop, np.float32)
-        for _, pool, span in plan.pool_spans():
-            octave[span] = pool.log * (2 if pool.envelope == "energy" else 1)
+        octave = np.array(plan.octaves(), np.float32)
         if np.count_nonzero(octave) < 2:
             return None
         return cls(octave / (octave @ octave), np.float32(share) * octave)

@@ -180,7 +180,7 @@ def _others(mask: Seconds, single: bool = False) -> Seconds:
     return (mask.sum(axis=1, keepdims=True) > mask) | (single and mask.shape[1] == 1)
 
 
-def _tally(runs: Seconds, counted: Seconds) -> NDArray[np.floating]:
+def _tally(runs: Seconds, counted: Seconds) -> NDArray[np.number]:
     """Throughout each unbroken run: how many of its seconds are `counted`. Elsewhere, 0."""
     names = np.cumsum(~runs, axis=0) + np.arange(runs.shape[1]) * (len(runs) + 1)
     return np.bincount(names.ravel(), (runs & counted).ravel())[names] * runs

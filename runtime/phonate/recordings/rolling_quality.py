@@ -34,7 +34,7 @@ class RollingQuality:
         self._layout, self._envelopes = layout, envelopes
         self._surveys: deque[Survey] = deque(maxlen=JUDGED_SECONDS)
         self._courses: deque[Course] = deque(maxlen=REMEMBERED_SECONDS)
-        self._unjudged = np.empty((int(max(layout.rate_hz, 1)), len(layout.channels)), np.int32)
+        self._unjudged = np.empty((max(int(layout.rate_hz), 1), len(layout.channels)), np.int32)
         self._filled = 0
 
     def add(self, counts: Counts) -> None:

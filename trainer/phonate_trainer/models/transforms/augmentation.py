@@ -22,10 +22,10 @@ def with_random_gains(
         values = features[:, span].reshape(count, pool.windows, -1)
         own = gains[..., : values.shape[2]] * (2 if pool.envelope == "energy" else 1)
         if pool.knee and pool.log:
-            values = np.log2(pool.knee + (np.exp2(values) - pool.knee).clip(1) * 2**own)
+            gained = np.log2((2**values - pool.knee).clip(1) * 2**own + pool.knee)
         else:
-            values = values + own if pool.log else values * 2**own
-        jittered[:, span] = values.reshape(count, -1)
+            gained = values + own if pool.log else values * 2**own
+        jittered[:, span] = gained.reshape(count, -1)
     return jittered
 
 

@@ -182,7 +182,7 @@ def test_faults_and_refusals_are_told(project):
 
 
 def test_decode_prints_runs_events_for_counts_like_a_recordings(project, cli, tmp_path):
-    recording = replace(read_edf(SESSION), gaps=())
+    recording = replace(read_edf(SESSION), gaps=(), annotations=())
     write_bdf(recording, unbroken := tmp_path / "unbroken.bdf")
     layout = replace(recording.layout, channels=recording.layout.channels[::-1])
     decode = project.build(SPOTTER, "decode", like=layout)

@@ -113,7 +113,7 @@ class RunOutputs:
         self.loop: Loop | None = None
         self.controls: Controls | None = None
         self._keys: KeyControls | None = None
-        self._on_page: PageOutput | None = None
+        self.on_page: PageOutput | None = None
         self._action_file: ActionFile | None = None
         self._replay = os.path.isfile(spec)  # noqa: PTH113, as a SOURCE can be too long for a path
         self._unsaid: set[str] = set()
@@ -259,10 +259,10 @@ class RunOutputs:
         used = set(model.columns_in(source.layout))
         ignored = [name for column, name in enumerate(source.layout.names) if column not in used]
         delay_ms = model.algorithmic_delay_ms
-        self._on_page = PageOutput(page, delay_ms, _meant(source), self.controls, ignored)
+        self.on_page = PageOutput(page, delay_ms, _meant(source), self.controls, ignored)
         gated = self._action_file and self._action_file.conditions.wake
-        self._on_page.no_message.update(self._words if gated else self._unsaid)
-        return self._on_page
+        self.on_page.no_message.update(self._words if gated else self._unsaid)
+        return self.on_page
 
     def _senders(self, source: Source, tell: Callable[[str], None]) -> Iterator[Output]:
         """Actions come last, so that they are closed first, and no key stays down meanwhile."""
@@ -290,8 +290,8 @@ class RunOutputs:
                 yield (actions := Actions(self._action_file, tell, source.warn))
                 if self._keys:
                     self._keys.echoes = actions.echoes
-                if self._on_page:
-                    actions.on_phrase = self._on_page.show_phrase
+                if self.on_page:
+                    actions.on_phrase = self.on_page.show_phrase
 
 
 def _meant(source: Source) -> Sequence[Annotation] | None:

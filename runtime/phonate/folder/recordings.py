@@ -67,13 +67,14 @@ class Recordings:
         with suppress(OSError, ValueError, TypeError, AttributeError):
             indexed = json.loads(self._index.read_bytes())
             self._labels = {key: +Counter(counts) for key, counts in indexed.items()}
-        self._growing: set[Path] = set()
+        self._growing: dict[Path, dict[float, str]] = {}
+        """Each with the words that have been confirmed in it so far, by their onsets."""
         self._lock = threading.RLock()
         remove(folder.recordings.glob(SCRATCH))
 
     def finished(self) -> list[Path]:
         """The oldest first."""
-        return sorted(set(self._folder.recordings.glob("*.bdf")) - self._growing)
+        return sorted(set(self._folder.recordings.glob("*.bdf")) - set(self._growing))
 
     def labels(self, path: Path) -> Counter[str]:
         """Empty for a file that cannot be read, such as one that a kill left with no signal."""
@@ -88,6 +89,14 @@ class Recordings:
     def counts(self, paths: Collection[Path]) -> Counter[str]:
         return sum(map(self.labels, paths), Counter())
 
+    def note(self, path: Path, onset_s: float, word: str) -> None:
+        """It never waits."""
+        self._growing.get(path, {})[onset_s] = word
+
+    def pending(self) -> Counter[str]:
+        """The words in the recordings that are still growing."""
+        return Counter(w for words in [*self._growing.values()] for w in [*words.values()])
+
     def begin(self, kind: Kind, size: int) -> Path:
         """A name for a recording of at most this many bytes, once there is room for it."""
         with self._lock:
@@ -100,12 +109,12 @@ class Recordings:
             path = folder / f"{number:05}-{datetime.now():%Y%m%d-%H%M%S}-{kind}.bdf"
             if self._folder.model.exists():
                 write(model_before(path), self._folder.model.read_bytes())
-            self._growing.add(path)
+            self._growing[path] = {}
             return path
 
     def end(self, path: Path) -> None:
         with self._lock:
-            self._growing.discard(path)
+            self._growing.pop(path, None)
             self.tidy()
 
     def tidy(self) -> None:

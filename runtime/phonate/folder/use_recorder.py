@@ -10,6 +10,7 @@ from phonate.errors import PhonateError
 from phonate.folder.recordings import Recordings, bytes_per_s
 from phonate.live.lessons import TAUGHT_PREFIX
 from phonate.recordings.growing_bdf import Recorder
+from phonate.recordings.recording import MEANT_PREFIX
 from phonate.signals import Counts
 from phonate.sources import Source
 
@@ -32,8 +33,10 @@ class UseRecorder:
     The part before the newest stays open, since a word may be confirmed minutes after it was said.
     """
 
-    def __init__(self, recordings: Recordings, source: Source, on_part: Callable[[], None]) -> None:
-        self._recordings, self._source, self._on_part = recordings, source, on_part
+    def __init__(
+        self, recordings: Recordings, source: Source, on_change: Callable[[], None]
+    ) -> None:
+        self._recordings, self._source, self._on_change = recordings, source, on_change
         self._rate_hz = float(source.layout.rate_hz)
         per_s = bytes_per_s(source.layout)
         part_s = min(PART_S, recordings.most_bytes / FEWEST_PARTS / per_s)
@@ -45,6 +48,7 @@ class UseRecorder:
         self._trouble = ""
         self._disk = ThreadPoolExecutor(1, "phonate-use")
         self._next: Future[Recorder | None] | None = None
+        self._telling: Future[None] | None = None
         self._parts = [Part(0, self._open())]
 
     def write(self, counts: Counts) -> None:
@@ -67,6 +71,7 @@ class UseRecorder:
             if onset_s >= (start_s := part.first / self._rate_hz):
                 if part.recorder:
                     part.recorder.annotate(onset_s - start_s, duration_s, label)
+                    self._count(part.recorder, onset_s, label)
                 return
 
     def close(self) -> None:
@@ -74,6 +79,12 @@ class UseRecorder:
         for part in self._parts:
             self._close(part.recorder)
         self._close(self._next.result() if self._next else None)
+
+    def _count(self, recorder: Recorder, onset_s: float, label: str) -> None:
+        if label.startswith(MEANT_PREFIX):
+            self._recordings.note(recorder.path, onset_s, label.removeprefix(MEANT_PREFIX))
+            if not self._telling or self._telling.running() or self._telling.done():
+                self._telling = self._disk.submit(self._on_change)
 
     def _current(self) -> Recorder | None:
         if self._next and self._next.done():
@@ -104,4 +115,4 @@ class UseRecorder:
             with suppress(PhonateError):  # it has warned already
                 recorder.close()
             self._recordings.end(recorder.path)
-            self._on_part()
+            self._on_change()

@@ -100,8 +100,11 @@ def with_phrases(actions: Path, phrases: Mapping[str, str]) -> bytes:
     return tomlkit.dumps(document).encode()
 
 
-def read_names(path: Path) -> list[str]:
-    return path.read_text("utf-8-sig", "replace").splitlines() if path.exists() else []
+def read_names(layout: Path, names: Path) -> list[str] | None:
+    """None if there is no layout, or it has a list of its own elsewhere."""
+    if not layout.exists() or _document(layout).get("vocabulary", names.name) != names.name:
+        return None
+    return names.read_text("utf-8-sig", "replace").splitlines() if names.exists() else []
 
 
 def names_file(names: Sequence[str]) -> bytes:

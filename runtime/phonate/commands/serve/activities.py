@@ -1,9 +1,10 @@
 """What `serve` does with the board: show its signal, record it, or decode it."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from fractions import Fraction
+from itertools import product
 from pathlib import Path
 
 from phonate.calibration.errors import cued_words
@@ -17,12 +18,11 @@ from phonate.decoder import Decoder, Frame
 from phonate.errors import PhonateError, SourceError
 from phonate.folder.recordings import bytes_per_s, model_before
 from phonate.folder.use_recorder import UseRecorder
-from phonate.folder.wording import DAILY, has_actions
+from phonate.folder.wording import DAILY
 from phonate.live.loop import Loop
 from phonate.live.saver import Saver
 from phonate.model.model_file import save_model
 from phonate.outputs import Output, Progress
-from phonate.outputs.controls import Controls
 from phonate.outputs.requests import Request
 from phonate.outputs.web.result import Result
 from phonate.recordings.edf import read_edf
@@ -166,12 +166,11 @@ class Activities:
             if isinstance(source, SimulatedPerson):
                 source.chat(decoder.model.manifest.words)
             outputs = chosen.open(source, self._page)
-            assert chosen.controls
             recorder = UseRecorder(station.recordings, source, station.show)
             stack.callback(recorder.close)
             stack.callback(self._finish, Saver(decoder, folder.model, source.warn))
             stack.callback(source.close)
-            keeper = Keeper(station, chosen.controls, recorder, lambda: self._note_away(None))
+            keeper = Keeper(station, chosen, recorder, lambda: self._note_away(None))
             chosen.loop = Loop(decoder, source, [*outputs, keeper], recorder)
             chosen.loop.run()
 
@@ -183,28 +182,29 @@ class Activities:
 
     def _outputs(self, stack: ExitStack, decoder: Decoder) -> RunOutputs:
         """What cannot be had is named on the page, and the person talks without it."""
-        folder, wanted, problems = self._folder, Wanted(), list[str]()
-
-        @contextmanager
-        def or_else(without: str) -> Iterator[None]:
-            try:
-                yield
-            except (PhonateError, OSError) as error:
-                problems.append(f"{without} {error}")
-
-        def check(wanted: Wanted) -> Wanted:
+        folder, wanted, problems = self._folder, Wanted(say=True, voice=self._voice), []
+        try:
             wanted.check()
-            return wanted
-
-        with or_else("Words are shown, but not spoken."):
-            wanted = check(replace(wanted, say=True, voice=self._voice))
-        chosen = None
-        with or_else("Phrases and actions are off."):
-            if has_actions(folder.actions):
-                acting = replace(wanted, actions=folder.actions)
-                chosen = RunOutputs(stack, acting, decoder, self._spec)
+        except PhonateError as error:
+            wanted, problems = Wanted(), [f"Words are shown, but not spoken. {error}"]
+        text = folder.layout if self._station.spelt else None
+        actions = folder.actions if self._station.acts else None
+        cause: Exception | None = None
+        for tried in dict.fromkeys(product((text, None), (actions, None))):
+            try:
+                (asked := replace(wanted, text=tried[0], actions=tried[1])).check()
+                chosen = RunOutputs(stack, asked, decoder, self._spec)
+                break
+            except (PhonateError, OSError) as error:
+                if tried == (None, None):
+                    raise
+                cause = cause or error
+        if cause:
+            off = ["Spelling is off."] * (asked.text != text)
+            off += ["Phrases and actions are off."] * (asked.actions != actions)
+            problems.append(f"{' '.join(off)} {cause}")
         self._station.tell(problems=problems)
-        return chosen or RunOutputs(stack, wanted, decoder, self._spec)
+        return chosen
 
 
 class Keeper(Output):
@@ -213,14 +213,16 @@ class Keeper(Output):
     def __init__(
         self,
         station: Station,
-        controls: Controls,
+        outputs: RunOutputs,
         recorder: UseRecorder,
         on_signal: Callable[[], None],
     ) -> None:
-        self._station, self._controls, self._on_signal = station, controls, on_signal
+        assert outputs.controls and outputs.on_page
+        self._station, self._on_signal = station, on_signal
+        self._controls, self._on_page = outputs.controls, outputs.on_page
         self._withheld = recorder.withheld
         if station.folder.paused.exists():
-            controls.ask(Request("pause"))
+            self._controls.ask(Request("pause"))
             self._withheld.set()
 
     def write(self, frame: Frame) -> None:
@@ -228,6 +230,7 @@ class Keeper(Output):
 
     def tick(self, progress: Progress) -> None:
         self.finished = self._station.over
+        self._station.written_at_s = self._on_page.written_at_s
         if progress.frames:
             self._on_signal()
         if (paused := self._controls.paused) != self._withheld.is_set():

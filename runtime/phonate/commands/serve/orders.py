@@ -4,10 +4,19 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from phonate.commands.calibrate import CUE_S, CUES_A_WORD, PAUSE_S
 from phonate.commands.serve.address import print_code
-from phonate.commands.serve.station import ENOUGH_TRIALS, FEWEST_TRIALS, GLANCE_S, Station, Take
+from phonate.commands.serve.station import (
+    ENOUGH_TRIALS,
+    FEWEST_TRIALS,
+    GLANCE_S,
+    Station,
+    Take,
+    lack_of,
+)
 from phonate.cueing.cues import REST, CueSchedule, CueSettings, closing_rest_s
 from phonate.errors import PhonateError
 from phonate.extras import require
@@ -83,12 +92,24 @@ class Orders:
         return "The phrases are saved."
 
     def _set_names(self, order: Order) -> str:
-        folder, content = self._folder, wording.names_file(order.names)
+        folder, manifest = self._folder, self._station.manifest
+        if not (manifest and self._station.spelt):
+            raise PhonateError("Names are for spelling. Train some words to spell with first.")
+        require("text")
+        from phonate.text import Layout
+
+        content = wording.names_file(order.names)
+        with TemporaryDirectory() as aside:
+            scratch = Path(aside, folder.names.name)
+            scratch.write_bytes(content)
+            try:
+                Layout.load(folder.layout, manifest.words).read_vocabulary(scratch)
+            except PhonateError as error:
+                raise PhonateError(str(error).replace(f"{scratch}, line", "Line")) from None
         with self._station.between_activities():
             folder.before_change("the change of names", folder.names, folder.layout)
             write(folder.names, content)
-            if folder.layout.exists():
-                write(folder.layout, wording.with_names(folder.layout, folder.names))
+            write(folder.layout, wording.with_names(folder.layout, folder.names))
         return "The names are saved."
 
     def _set_patience(self, order: Order) -> str:
@@ -153,7 +174,7 @@ class Orders:
             raise PhonateError(
                 f"Each word needs {FEWEST_TRIALS} recordings. Record more of: {', '.join(few)}."
             )
-        new_layout = set(settings.spelling) != set(station.spelt)
+        new_layout = set(settings.spelling) != set(station.spelt) and not lack_of("text")
         # A model that has a word too many, or whose words are to be shared out anew, has to go.
         known = set(manifest.words) if manifest else set()
         contest = manifest and (known < set(words) or (known == set(words) and not new_layout))
@@ -176,7 +197,7 @@ class Orders:
         taken = result and (self._folder.candidate / self._folder.model.name).exists()
         if taken:
             self._show_step(Step("Waiting for a pause in which to change over", 1))
-        while taken and (station.take or station.spelling):
+        while taken and station.is_busy:
             if station.stopping:
                 return
             time.sleep(GLANCE_S)

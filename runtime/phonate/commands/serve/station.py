@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeVar
 
@@ -23,6 +23,7 @@ FEWEST_TRIALS, ENOUGH_TRIALS = 5, 20
 """Of each word: to train at all, and to train well."""
 DAILY_S = 180.0
 GLANCE_S = 0.05
+ABANDONED_S = 60
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,8 @@ class Station:
     def __init__(self, folder: Folder, recordings: Recordings, page: Page) -> None:
         self.folder, self.recordings, self.page = folder, recordings, page
         self.take: Take | None = None
-        self.spelling = False
-        """Whether a message is under way, which the end of the activity would lose."""
+        self.written_at_s: float | None = None
+        """When a message that is under way last changed."""
         self.stopping = self._failed = False
         self.manifest: Manifest | None = None
         self.settings = Settings()
@@ -60,6 +61,12 @@ class Station:
     def over(self) -> bool:
         """Whether the activity should end."""
         return self.stopping or self._interrupting
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether ending the activity would cut a recording or a message short."""
+        written_at_s = self.written_at_s
+        return bool(self.take or (written_at_s and time.monotonic() - written_at_s < ABANDONED_S))
 
     def wait(self, seconds: float) -> None:
         until_s = time.monotonic() + seconds
@@ -103,14 +110,15 @@ class Station:
             settings = replace(settings, words=words, spelling=self.spelt)
         self.settings = settings
         self.phrases = self._or(dict[str, str](), lambda: wording.read_phrases(folder.actions))
-        self._names = self._or(list[str](), lambda: wording.read_names(folder.names))
+        self.acts = self._or(False, lambda: wording.has_actions(folder.actions))
+        self._names = self._or(None, lambda: wording.read_names(folder.layout, folder.names))
         self.show()
 
     def show(self) -> None:
         recordings, manifest, settings = self.recordings, self.manifest, self.settings
         paths = recordings.finished()
         cued = recordings.counts([path for path in paths if not is_use(path)])
-        confirmed = recordings.counts(list(filter(is_use, paths)))
+        confirmed = recordings.counts(list(filter(is_use, paths))) + recordings.pending()
         spotting = manifest.spotting if manifest else None
         patience = spotting.patience if spotting else None
         if spotting and settings.patience is not None:
@@ -127,7 +135,7 @@ class Station:
             "model": bool(manifest),
             "unlearnt": [word for word in settings.vocabulary if word not in known],
             "phrases": [(w, self.phrases.get(w, "")) for w in known if w not in self.spelt],
-            "names": self._names if self.spelt else None,
+            "names": self._names,
             "patience": patience,
             "undo": self.folder.last_change,
             "megabytes": round(self.folder.size() / 1e6, 1),
@@ -145,14 +153,13 @@ class Station:
         try:
             return read()
         except (PhonateError, OSError) as error:
-            self._problems.append(str(error))
+            self._problems += [str(error)] * (str(error) not in self._problems)
             return fallback
 
 
 def lack_of(extra: str) -> str | None:
-    with suppress(KeyError):
-        try:
-            require(extra)
-        except PhonateError as error:
-            return str(error)
+    try:
+        require(extra)
+    except PhonateError as error:
+        return str(error)
     return None

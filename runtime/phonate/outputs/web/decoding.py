@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from phonate.decoder import Frame
 from phonate.outputs import Output, Progress
@@ -13,6 +13,9 @@ from phonate.outputs.web.page import Page
 from phonate.recordings.recording import Annotation
 from phonate.signals import FRAMES_PER_SECOND, Counts
 from phonate.stages.decision import Event, Utterance
+
+if TYPE_CHECKING:
+    from phonate.text import Layout, Text
 
 
 class PageOutput(Output):
@@ -33,6 +36,8 @@ class PageOutput(Output):
         """The id of each word's newest event."""
         self._said: tuple[int, str] | None = None
         """The event that the listener's view shows."""
+        self.written_at_s: float | None = None
+        """When a message that is under way last changed."""
         self.no_message: set[str] = set()
         """The words that say nothing to a listener by themselves."""
         delays = {"budget_ms": 1000 / FRAMES_PER_SECOND, "algorithmic_ms": algorithmic_delay_ms}
@@ -50,6 +55,22 @@ class PageOutput(Output):
             self._add_event(frame.event)
         if frame.utterance and self._controls:
             self._add_utterance(frame.utterance)
+
+    def show_layout(self, layout: "Layout") -> None:
+        letters = sorted(layout.letters.items(), key=lambda pair: (pair[1] == " ", pair[1]))
+        shown = {"letters": letters, "keys": list(layout.keys.items())}
+        self._page.show({"layout": shown}, urgent=True)
+
+    def write_text(self, text: "Text") -> None:
+        """The listener sees only what may be spoken: a guess is for the person alone."""
+        from phonate.text.speller import SURE
+
+        sure = (text.confidence or 0) >= SURE
+        self._page.show({"message": asdict(text) | {"sure": sure}}, urgent=True)
+        self.written_at_s = time.monotonic() if text.text and not text.final else None
+        if text.spoken:
+            self._said = None
+            self._page.show({"said": {"text": text.text, "sure": sure}}, urgent=True)
 
     def show_phrase(self, word: str, phrase: str) -> None:
         self._page.add("words", self._naming(self._newest[word]) | {"phrase": phrase})

@@ -2,6 +2,8 @@
 
 const KEY_NAMES = { send: "send", delete: "take back", next: "another reading", accept: "accept the word" };
 
+const spells = (word) => state.layout?.letters.some(([its]) => its === word) || state.layout?.keys.some(([, its]) => its === word);
+
 function showLayout(layout) {
   $("spelling").hidden = !layout;
   $("words").classList.toggle("beside-text", Boolean(layout));

@@ -57,7 +57,7 @@ function addWord(heard, nowS) {
   const news = !before || before.phrase !== heard.phrase;
   if ("taught" in heard) {
     if (heard.taught !== heard.label && heard === newestWord()) clearWord();
-  } else if (news && heard.label !== null && !heard.paused) {
+  } else if (news && heard.label !== null && !heard.paused && !spells(heard.label)) {
     showWord(heard.phrase ?? heard.label, 1000 * (nowS - heard.at_s));
   }
   // Chewing would push the words out of sight.

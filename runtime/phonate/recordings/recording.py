@@ -97,6 +97,8 @@ class Recording:
     """Separate trials, joined with padding. Only the annotated stretches were ever recorded."""
     left_out: Mapping[str, str] = field(default_factory=dict)
     """The file's columns that are not signal, each with the reason."""
+    partly_labelled: bool = False
+    """Time without an annotation may hold words, and so is no rest."""
 
     @property
     def duration_s(self) -> float:

@@ -107,7 +107,9 @@ class Request:
             require("cnn")
         return recipe
 
-    def study(self, recordings: Sequence["Recording"] = (), quiet: bool = False) -> "Study":
+    def study(
+        self, recordings: Sequence["Recording"] = (), tested: int = 0, quiet: bool = False
+    ) -> "Study":
         """Of the request's sources, unless they have been read already."""
         from phonate_trainer.dataset.study import Study
         from phonate_trainer.dataset.trials import label_counts, resolve
@@ -118,7 +120,7 @@ class Request:
         # A recipe may name silent labels that a recording lacks; a user who typed one means it.
         if "trials.rest" in self.changes:
             resolve(recipe.trials.rest, label_counts(recordings), strict=True)
-        study = replace(Study.of(recipe, recordings), estimator=self.estimator)
+        study = replace(Study.of(recipe, recordings, tested), estimator=self.estimator)
         study.notes[:0] = recipe.cautions()
         for message in () if quiet else study.notes:
             warn(message)

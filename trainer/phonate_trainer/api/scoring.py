@@ -92,7 +92,7 @@ def run_scoring(request: Request, scoring: Scoring) -> Scores:
     elif rest not in (None, "task"):
         resting = read_unlabelled(Path(scoring.calibrate), request.reading)
         rest = Timeline([align(resting, recordings[0])])
-    study = request.study(recordings)
+    study = request.study(recordings, len(testing))
     if study.estimator is not None:  # so that one which cannot be converted is refused at once
         to_bare_model(recipe, study.task, fit(study, whole(study.task), live=False), Rule())
 
@@ -103,7 +103,7 @@ def run_scoring(request: Request, scoring: Scoring) -> Scores:
         variants = {}
         for name in study.recipe.variants if scoring.variants else ():
             try:
-                varied = replace(request, variant=name).study(recordings, quiet=True)
+                varied = replace(request, variant=name).study(recordings, len(testing), quiet=True)
                 variants[name] = cue_locked_only(varied, protocol, printable(name))
             except RecipeError as error:
                 warn(f"The variant '{name}' does not fit these recordings: {error}")

@@ -17,6 +17,7 @@ from phonate_trainer.dataset.bridging import bridged
 from phonate_trainer.dataset.channels import ChannelJudge
 from phonate_trainer.dataset.feature_store import MOST_TABLE_VALUES, FeatureStore
 from phonate_trainer.dataset.held_clips import set_in_rest
+from phonate_trainer.dataset.in_use import for_training, rest_label, with_plain_labels
 from phonate_trainer.dataset.sensors import suited_to_sensors
 from phonate_trainer.dataset.task import Task, find_task
 from phonate_trainer.dataset.trials import find_cues
@@ -42,8 +43,19 @@ class Study:
     """A scikit-learn classifier, to be fitted in place of the recipe's own."""
 
     @classmethod
-    def of(cls, recipe: Recipe, recordings: Sequence[Recording]) -> "Study":
-        settings, notes = recipe.trials, list[str]()
+    def of(cls, recipe: Recipe, recordings: Sequence[Recording], tested: int = 0) -> "Study":
+        """The last `tested` recordings are only to be scored, and so stay whole."""
+        settings, notes, learnt = recipe.trials, list[str](), len(recordings) - tested
+        rest = rest_label(recordings, settings)
+        recordings = [
+            *for_training(recordings[:learnt], rest, notes),
+            *(with_plain_labels(each, rest) for each in recordings[learnt:]),
+        ]
+        if not settings.align and any(each.partly_labelled for each in recordings):
+            notes.append(
+                "A label from use stands at the word's own onset, and this recipe counts each "
+                "epoch from a cue, so the trials may not line up. Use `emg`, without --epoch."
+            )
         names = [
             name
             for name in chosen_channels(recordings[0], recipe.signal)

@@ -20,6 +20,8 @@ from phonate_trainer.dataset.trials import (
 from phonate_trainer.recipes.recipe import TrialSettings
 
 LEAST_TRIALS = 4
+SILENT_AFTER = 50
+"""Frames after its epoch for which a label of silence still holds."""
 MOST_WORDS = 200
 """A support vector machine compares every pair of words, so its size grows with their square."""
 MERGE = "give all the words one label with --set trials.merge=speech."
@@ -49,6 +51,12 @@ class Task:
     def is_word(self) -> Mask:
         """By trial."""
         return self.vocabulary.is_word(self.trials.label)
+
+    def unknown(self) -> Mask:
+        """The frames that may hold a word although no cue says so."""
+        silent = self.cues[(self.cues.label >= REST) & ~self.vocabulary.is_word(self.cues.label)]
+        until = self.timeline.near(silent.end, np.array([SILENT_AFTER]))[:, 0]
+        return self.timeline.partly_labelled() & ~self.timeline.mask(silent.first, until)
 
     def shuffled(self, random: np.random.Generator) -> "Task":
         return replace(self, trials=shuffled(self.trials, self.settings.per_frame, random))

@@ -91,6 +91,9 @@ class Timeline:
         """The frames of recordings that were made by joining trials, and are no real stream."""
         return np.repeat([recording.cut for recording in self.recordings], np.diff(self.starts))
 
+    def partly_labelled(self) -> Mask:
+        return np.repeat([each.partly_labelled for each in self.recordings], np.diff(self.starts))
+
     def whole_seconds(self, frames: Mask) -> list[Mask]:
         """For each recording, the seconds of which `frames` has every frame."""
         spans = [frames[self.span(index)] for index in range(len(self.recordings))]

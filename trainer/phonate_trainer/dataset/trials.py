@@ -185,7 +185,9 @@ def _spans(
     spans = Spans(*np.array(rows, np.int64).reshape(-1, 7).T)
     if locate and rows:
         offsets = np.array([0, settings.epoch_frames - 1]) - LEAD_IN
-        first, last = timeline.near(locate(spans.onset), offsets).T
+        # In use, a label is put at the onset that the decoder found, and another word may follow.
+        found = timeline.partly_labelled()[spans.onset.clip(0)] & (spans.duration == 0)
+        first, last = timeline.near(np.where(found, spans.onset, locate(spans.onset)), offsets).T
         spans = replace(spans, first=first, last=last, end=np.maximum(spans.end, last))
     return spans
 

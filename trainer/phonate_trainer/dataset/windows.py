@@ -91,7 +91,7 @@ def _labels(task: Task, frames: Frames, labels: Labels, roles: NDArray[np.int64]
     for distractor in range(1, task.vocabulary.silent_count):
         silent[inside(trials[trials.label == distractor]) > most] = distractor
     spoken = inside(trials[task.is_word]) + inside(task.cues[task.cues.label == UNLISTED])
-    labels[between] = np.where(spoken > most, UNLISTED, silent)
+    labels[between] = np.where((spoken > most) | task.unknown()[last], UNLISTED, silent)
     return labels
 
 
@@ -115,6 +115,7 @@ def stream_targets(task: Task, taught: Mask, finest: int) -> tuple[Frames, Mask]
 
     unknown = task.vocabulary.is_word(task.cues.label) & ~np.isin(task.cues.block, words.block)
     ignored = _during(task, task.cues[unknown | (task.cues.label == UNLISTED)])
+    ignored |= timeline.lost() | task.unknown()
     frames = np.arange(timeline.frames)
     recent = timeline.earlier(frames, task.window_frames // 2)
-    return pulses.ravel(), known & (covered(ignored | timeline.lost(), recent, frames) == 0)
+    return pulses.ravel(), known & (covered(ignored, recent, frames) == 0)

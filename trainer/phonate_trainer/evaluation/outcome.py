@@ -50,7 +50,7 @@ class Outcome:
     """Missed words, wrong words and extra events, for each word given. It can pass 1."""
     missed_words: int
     extra_events: int
-    """Repeats and false activations."""
+    """Repeats, false activations, and events where the wearer said that there was no word."""
     hit_rate: float | None
     """The share of words whose window's first event names them."""
     wrong_rate: float | None
@@ -136,7 +136,7 @@ def score_events(
     task: Task, frames: Frames, labels: Labels, held: Mask, live: Mask, tolerance_s: float
 ) -> Outcome:
     timeline, vocabulary = task.timeline, task.vocabulary
-    cues, recorded = task.cues, ~timeline.padded()
+    cues, recorded = task.cues, ~timeline.padded() & ~timeline.partly_labelled()
     windows = CueWindows.of(task, tolerance_s)
     spoken, (answered, repeated) = ~windows.wordless(), windows.pair(frames, labels)
     scored = vocabulary.is_word(cues.label) & held[cues.last]
@@ -148,11 +148,15 @@ def score_events(
     is_false = (~spoken & recorded)[frames]
     words, false, live = int(scored.sum()), frames[is_false], live & recorded
     pairs = Counter((int(cues.label[cue]), label) for cue, (_, label) in answers.items())
-    extras = Counter(repeated + labels[is_false].tolist())
+    # In use, only the false events were labelled, and so they give no rate.
+    is_denied = (~spoken & timeline.partly_labelled() & ~task.unknown())[frames]
+    extras = Counter(repeated + labels[is_false | is_denied].tolist())
 
     by_label = {}
     for label, name in enumerate(vocabulary.silent):
-        if (own_cues := (cues.label == label) & held[cues.last]).any():
+        if (
+            own_cues := (cues.label == label) & (held & ~timeline.partly_labelled())[cues.last]
+        ).any():
             first, last = windows.opens[own_cues], windows.closes[own_cues]
             during = timeline.mask(first, last) & ~spoken & live
             fired = np.searchsorted(false, last, "right") > np.searchsorted(false, first)
@@ -162,9 +166,9 @@ def score_events(
     rest_minutes = float((live & ~spoken).sum() / FRAMES_A_MINUTE)
     return Outcome(
         words=words,
-        errors=_ratio(words - len(delays) + repeats + len(false), words),
+        errors=_ratio(words - len(delays) + extras.total(), words),
         missed_words=words - len(answers),
-        extra_events=repeats + len(false),
+        extra_events=extras.total(),
         hit_rate=_ratio(len(delays), words),
         wrong_rate=_ratio(len(answers) - len(delays), words),
         wrong_words=len(answers) - len(delays),

@@ -13,6 +13,7 @@ from phonate.model.manifest import Model
 from phonate.recordings.recording import Recording
 from phonate.signals import FRAMES_PER_SECOND
 from phonate_trainer.dataset.alignment import own_onsets
+from phonate_trainer.dataset.in_use import rest_label, with_plain_labels
 from phonate_trainer.dataset.task import Task
 from phonate_trainer.dataset.timeline import Labels, Mask, Timeline
 from phonate_trainer.dataset.trials import REST, UNLISTED, cues_of_model, find_trials
@@ -74,6 +75,8 @@ def evaluate_model(
 ) -> ModelEvaluation:
     """The decoder starts each recording afresh, so none gains by what was learnt from another."""
     model, notes = decoder.model, list[str]()
+    rest = rest_label(recordings, settings)
+    recordings = [with_plain_labels(each, rest) for each in recordings]
     task = _task(model, Timeline(recordings), settings, notes)
     trained_on = model.manifest.provenance.get("recordings", ())
     if seen := [recording.name for recording in recordings if recording.name in trained_on]:

@@ -84,7 +84,7 @@ def streaming_rows(outcome: Outcome) -> dict[str, str]:
         "false activations": f"{number(outcome.false_per_minute, '.2f')} a minute "
         f"({outcome.false_activations} in {outcome.rest_minutes:.1f} minutes)"
         if outcome.rest_minutes
-        else "no figure: there is no continuous signal between the words",
+        else "no figure: no time between the words is known to be rest",
     }
     for label, own in outcome.by_rest_label.items():
         rate = number(own.false_per_minute, ".2f")

@@ -94,4 +94,4 @@ def _wordless(task: Task, onsets: Frames, taught: Mask, envelopes: Envelopes) ->
     until = timeline.near(unknown.end, np.array([reach // 2]))[:, 0]
     spoken |= timeline.mask(np.minimum(unknown.first, unknown.onset), until)
     distractors = cues[(cues.label > REST) & ~task.vocabulary.is_word(cues.label)]
-    return ~spoken, timeline.mask(distractors.onset, distractors.end)
+    return ~spoken & ~task.unknown(), timeline.mask(distractors.onset, distractors.end)

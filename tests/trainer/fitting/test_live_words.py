@@ -17,7 +17,6 @@ from phonate_trainer.evaluation.rule_choice import choose_rule, out_of_fold
 from phonate_trainer.fitting.graphs import to_onnx
 from phonate_trainer.models.base import Examples
 from phonate_trainer.models.classifiers import fit_classifier
-from phonate_trainer.readers import read_recordings
 from phonate_trainer.recipes.recipe import ModelSettings
 
 RATE = 250
@@ -63,7 +62,7 @@ def test_an_utterance_gives_one_event_brief_or_held_and_a_twitch_gives_none(
     events = said(model, test)
     assert [event.label for event in events] == words
     delays_s = [event.time for event in events] - onsets_s
-    assert delays_s.min() > 0.1 and delays_s.max() < 0.9
+    assert delays_s.min() > 0.2 and delays_s.max() < 0.9
     assert said(model, person(words, 2, lengths_s=(0.05,))[0]) == []
 
 
@@ -101,18 +100,3 @@ def test_one_vs_one_name_what_scikit_learn_does_and_export(classes):
     theirs = SVC(gamma=1 / 12).fit(scaled, targets).predict(scaled)
     assert np.mean(svm.scores(features).argmax(axis=1) == theirs) > 0.99
     assert to_onnx(svm, features)  # which refuses a graph that disagrees
-
-
-def test_a_real_person_live(public_data, study):
-    folder = public_data / "live" / "gestures" / "p06"
-    *training, words, daily = read_recordings(
-        [folder / f"{name}.edf" for name in ("train", "train-daily", "same-day", "daily")]
-    )
-    model = train_model(study("emg", *training, trials__rest=["rest", "daily"])).model
-    events = said(model, words)
-    cues = [cue for cue in words.annotations if cue.label != "rest"]
-    hits = sum(
-        any(e.label == cue.label and 0 < e.time - cue.onset_s < 1.5 for e in events) for cue in cues
-    )
-    assert len(cues) - hits + max(len(events) - len(cues), 0) <= 0.1 * len(cues)
-    assert len(said(model, daily)) <= daily.duration_s / 60

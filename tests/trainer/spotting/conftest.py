@@ -94,8 +94,8 @@ def wearer():
 def fitted(study):
     """A model with no folds run, which would only describe it."""
 
-    def make(recording, recipe="emg", **changes):
-        one = study(recipe, recording, **changes)
+    def make(recording, recipe="emg", also=(), **changes):
+        one = study(recipe, recording, *also, **changes)
         trained = fit(one, whole(one.task))
         return to_model(one.recipe, one.task, trained, candidate_rules(one.recipe)[0])
 

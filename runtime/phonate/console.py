@@ -1,6 +1,7 @@
 """Everything that is not a result goes to stderr through here; users' text stays text."""
 
 import difflib
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -18,8 +19,17 @@ CONTROLS = re.compile(r"[\0-\t\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ufffe
 _held: ContextVar[list[Remark] | None] = ContextVar("held", default=None)
 _report: ContextVar[Callable[[str, float], None] | None] = ContextVar("report", default=None)
 
+
+class Remarks(Console):
+    def on_broken_pipe(self) -> None:
+        """Nobody reads them, as after `2>&1 | head`. The work must not be lost for that."""
+        self.quiet = True
+        with open(os.devnull, "w") as nowhere:  # noqa: PTH123
+            os.dup2(nowhere.fileno(), self.file.fileno())
+
+
 stdout = Console(markup=False, emoji=False, highlight=False)
-stderr = Console(markup=False, emoji=False, highlight=False, stderr=True)
+stderr = Remarks(markup=False, emoji=False, highlight=False, stderr=True)
 
 
 def printable(text: str) -> str:

@@ -46,6 +46,17 @@ def test_train_info_and_run(cli, files, tmp_path):
     assert set(said) == set(facts["labels"][1:]) and 20 <= len(said) <= 36
 
 
+def test_the_model_is_written_though_nobody_reads_the_notes(files, tmp_path):
+    """As in `phonate train ... 2>&1 | head`."""
+    quick = "--epoch", "0:1", "--model", "logistic", "--gate", "none"
+    command = sys.executable, "-m", "phonate", "train", "emg", files[0], *quick, "-o", "m.phonate"
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, cwd=tmp_path
+    ) as train:
+        train.stdout.close()
+    assert train.returncode == 0 and (tmp_path / "m.phonate").is_file()
+
+
 def test_the_same_recordings_train_the_same_file(cli, files, tmp_path):
     for name in "ab":
         cli(

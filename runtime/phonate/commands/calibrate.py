@@ -123,7 +123,7 @@ def on_page(
 
 def by_words(model: "Model", recording: "Recording", cues: list["Annotation"]) -> "Model":
     from phonate.calibration.words import calibrate_by_words
-    from phonate.stages.spotting import describe_order
+    from phonate.stages.orders import describe_order
 
     result = calibrate_by_words(model, recording, cues)
     if not result.heard:

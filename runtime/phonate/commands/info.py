@@ -11,8 +11,8 @@ from phonate.console import print_rows
 from phonate.model.manifest import Model
 from phonate.model.model_file import load_model
 from phonate.signals import FRAMES_PER_SECOND, MAINS_HZ
+from phonate.stages.orders import describe_order
 from phonate.stages.plan import Band
-from phonate.stages.spotting import describe_order
 from phonate.stages.watch import hum_spoils
 
 

@@ -8,10 +8,9 @@ import numpy as np
 from phonate._native import ffi, lib
 from phonate.model.manifest import Manifest, Model
 from phonate.signals import FRAMES_PER_SECOND, MAINS_HZ, Layout
+from phonate.stages.orders import Order, describe_order, find_swap
 from phonate.stages.repair import Repairer
 from phonate.stages.spotter import Spotter
-from phonate.stages.spotting import Order, describe_order
-from phonate.stages.swaps import find_swap
 from phonate.stages.watch import CAUSES, NEVER, ElectrodeProfile, Limits, Watch, hum_spoils
 
 CURES = {

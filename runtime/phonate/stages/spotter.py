@@ -11,9 +11,10 @@ from phonate.errors import ModelError
 from phonate.stages.decision import Rule, rule_in_frames
 from phonate.stages.memory import Memory
 from phonate.stages.network import Network
+from phonate.stages.orders import Order, channel_orders
 from phonate.stages.plan import Plan
 from phonate.stages.prototypes import Prototypes
-from phonate.stages.spotting import Learnt, Order, Spotting, channel_orders
+from phonate.stages.spotting import Learnt, Spotting
 
 
 class Spotter:

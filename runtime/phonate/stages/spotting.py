@@ -1,13 +1,13 @@
 """What a model stores for its spotter. csrc/include/phn_spotter.h defines the fields."""
 
 from dataclasses import dataclass, replace
-from itertools import combinations
 from typing import Annotated
 
 import numpy as np
 
 from phonate.schema import Between
 from phonate.stages.baseline import Vector
+from phonate.stages.orders import Order, channel_orders
 from phonate.stages.plan import Plan
 
 Age = Annotated[int, Between(1, 6000)]
@@ -15,13 +15,9 @@ Positive = Annotated[float, Between(1e-3, 1e3)]
 Share = Annotated[float, Between(0, 1)]
 Means = tuple[tuple[Vector, ...], ...]
 """By stage, class, then axis."""
-Order = tuple[int, ...]
-"""For each of the model's channels, the input that it is taken from."""
 
 MOST_STAGES = 32
 MOST_CORRECTED = 24
-MOST_SEARCHED, MOST_SWAPPED = 64, 12
-"""Channels. One order is tried a frame, so among many only neighbours are swapped."""
 
 
 # A model stores all these settings, so that it answers as it did whatever later training prefers.
@@ -175,36 +171,6 @@ def has_even_windows(plan: Plan) -> bool:
     return len({(channels, pool.windows, pool.step) for channels, pool in pools}) == 1 and all(
         pool.envelope != "waveform" for _, pool in pools
     )
-
-
-def channel_orders(plan: Plan) -> list[Order]:
-    """The order of training, then each turn of a band, either way round, and each swap."""
-    count = plan.channels_of(plan.bands[0])
-    trained = list(range(count))
-    if not plan.keeps_channels_apart or count > MOST_SEARCHED:
-        return [tuple(trained)]
-    few = count <= MOST_SWAPPED
-    turns = [trained[by:] + trained[:by] for by in (range(count) if few else (0, 1, 2, -1, -2))]
-    orders = turns + [turn[::-1] for turn in turns]
-    for first, second in combinations(trained, 2):
-        if few or second == first + 1:
-            orders.append(swapped := trained.copy())
-            swapped[first], swapped[second] = second, first
-    return list(dict.fromkeys(map(tuple, orders)))
-
-
-def describe_order(order: Order, names: list[str]) -> str:
-    """As a phrase, given the names of the model's channels."""
-    count, moved = len(order), [name for i, name in enumerate(names) if order[i] != i]
-    if not moved:
-        return "the electrodes are as they were in training"
-    if len(moved) == 2:
-        return f"{moved[0]} and {moved[1]} are swapped"
-    where = f"what was on {names[0]} is now on {names[order[0]]}"
-    if (order[1] - order[0]) % count != 1:
-        return f"the electrodes are in reverse order ({where})"
-    places = min(order[0], count - order[0])
-    return f"the band is turned by {places} place{'s' * (places > 1)} ({where})"
 
 
 def _shape(values: tuple) -> tuple[int, ...]:

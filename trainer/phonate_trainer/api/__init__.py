@@ -4,6 +4,7 @@ This module, `options` and `request` load on a base install; the others need the
 """
 
 import os
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from phonate_trainer.api.request import Request, remarks
@@ -58,6 +59,8 @@ def evaluate(
     report: Location | None = None,
     wav: Location | None = None,
     verbose: bool = False,
+    text: Location | None = None,
+    sentences: Location | None = None,
     **options: Any,
 ) -> "Scores":
     """Score a recipe on held-out signal, as `phonate evaluate` does.
@@ -73,6 +76,7 @@ def evaluate(
         scoring = Scoring(
             folds, test, calibrate, reference, variants, permutations, jobs, scheduler, report, wav
         )
+        scoring = replace(scoring, text=text, sentences=sentences)
         scores = run_scoring(request, scoring)
         write_outputs(scores, scoring)
     scores.warnings[:] = dict.fromkeys(scores.warnings + unsaid)

@@ -6,6 +6,8 @@ from typing import Any
 
 from phonate.errors import PhonateError
 
+CANNOT_SPELL = "Only a spotter can spell. Train one with the `emg` recipe, and without --epoch."
+
 
 class OptionError(PhonateError):
     """An option is unknown, has the wrong kind of value, or does not go with another."""

@@ -12,13 +12,16 @@ from phonate.console import holding, printable
 from phonate.decoder import Decoder
 from phonate.model.manifest import Model
 from phonate.model.model_file import check_model_path, save_model
-from phonate_trainer.api.options import OptionError
+from phonate_trainer.api.options import CANNOT_SPELL, OptionError, as_labels
 from phonate_trainer.evaluation import summary
 from phonate_trainer.evaluation.accuracy import Accuracy
 from phonate_trainer.evaluation.evaluate import Evaluation
 from phonate_trainer.evaluation.outcome import Outcome
 from phonate_trainer.evaluation.saved_model import ModelEvaluation
 from phonate_trainer.evaluation.verdict import Verdict, verdict
+from phonate_trainer.spelling.confusions import Confusions
+from phonate_trainer.spelling.estimate import Spelling
+from phonate_trainer.spelling.layout_file import LayoutFile
 
 Sections = dict[str, dict[str, str]]
 
@@ -29,6 +32,8 @@ class TrainedModel:
     outcome: Outcome
     """Of the live decision, on signal that was held out while the rule was chosen."""
     warnings: list[str]
+    confusions: Confusions | None = None
+    """A spotter's, on the same signal."""
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -42,6 +47,16 @@ class TrainedModel:
         """Write the model file, and return its path."""
         check_model_path(path := Path(path))
         save_model(self.model, path)
+        return path
+
+    def save_layout(self, path: str | os.PathLike[str], reserve: Iterable[str] | str = ()) -> Path:
+        """Write a layout for spelling that suits this person's confusions, and return its path.
+
+        The words in `reserve` get no letter and no key, so that they can be actions.
+        """
+        if not self.confusions:
+            raise OptionError(CANNOT_SPELL)
+        LayoutFile.at(path := Path(path)).write(self.confusions, as_labels(reserve))
         return path
 
     def decoder(self) -> Decoder:
@@ -74,13 +89,17 @@ class Scores(dict[str, Any]):
     """The keys of `phonate evaluate --json`."""
 
     def __init__(
-        self, evaluation: Evaluation | ModelEvaluation, variants: dict[str, Accuracy]
+        self,
+        evaluation: Evaluation | ModelEvaluation,
+        variants: dict[str, Accuracy],
+        spelling: Spelling | None = None,
     ) -> None:
         extra = {"variants": {name: asdict(accuracy) for name, accuracy in variants.items()}}
         self.verdict = summary.verdict_on(evaluation)
         figures = {"verdict": asdict(self.verdict)} | evaluation.to_json() | extra
+        figures |= {"spelling": asdict(spelling)} if spelling else {}
         super().__init__(json.loads(json.dumps(figures)))
-        self.evaluation, self.variants = evaluation, variants
+        self.evaluation, self.variants, self.spelling = evaluation, variants, spelling
         self.warnings: list[str] = list(self["warnings"])
 
     def save(self, path: str | os.PathLike[str]) -> Path:
@@ -93,7 +112,7 @@ class Scores(dict[str, Any]):
                 scratch.write_text(json.dumps(self, indent=2))
         elif path.suffix.lower() in (".html", ".htm"):
             with holding():
-                write_report(path, self.evaluation, self.variants)
+                write_report(path, self.evaluation, self.variants, self.spelling)
         else:
             raise OptionError(f"{path}: name it .html for the report, or .json for the figures.")
         return path
@@ -102,6 +121,7 @@ class Scores(dict[str, Any]):
         result = self.evaluation
         sections = {
             "Live": summary.streaming_rows(result.streaming),
+            "Spelling, spliced": self.spelling.rows() if self.spelling else {},
             "Cue-locked": summary.cue_locked_rows(result),
             "Speech": summary.speech_rows(result)
             if isinstance(result, Evaluation) and result.speech

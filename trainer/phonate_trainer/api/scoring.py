@@ -41,6 +41,8 @@ class Scoring:
     scheduler: str | None
     report: Any
     wav: Any
+    text: Any = None
+    sentences: Any = None
 
     @property
     def tested(self) -> list[Any]:
@@ -48,12 +50,20 @@ class Scoring:
 
     def check_for_model(self) -> None:
         given = vars(self) | {"test": self.tested, "jobs": self.jobs != 1, "report": None}
+        given |= {"text": None, "sentences": None}
         given |= {name: given[name] is not None for name in ("folds", "calibrate")}
         refuse([f"--{name}" for name, value in given.items() if value])
+        if self.sentences and not self.text:
+            raise OptionError("--sentences are for spelling. Give --text LAYOUT too.")
         if self.report:
             check_writable(Path(self.report))
 
     def check(self, recipe: Recipe) -> None:
+        if self.text or self.sentences:
+            raise OptionError(
+                "--text scores a saved model. Write one with `phonate train ... --layout LAYOUT`, "
+                "then name it here in place of the recipe, with a recording that it has not seen."
+            )
         if self.calibrate is not None and (self.reference or not self.tested):
             raise OptionError("--calibrate goes with --test, and not with --reference.")
         if self.folds is not None and self.tested:
@@ -72,7 +82,7 @@ class Scoring:
 def run_scoring(request: Request, scoring: Scoring) -> Scores:
     if request.names_model:
         scoring.check_for_model()
-        return Scores(score_model(request), {})
+        return score_model(request, scoring.text, scoring.sentences)
     scoring.check(recipe := request.recipe())
     folds = scoring.folds
     slow = (recipe.model.kind, recipe.evaluate.folds) == ("cnn", "loo")
@@ -122,5 +132,5 @@ def write_outputs(scores: Scores, scoring: Scoring) -> None:
     if scoring.report:
         from phonate_trainer.report.page import write_report
 
-        write_report(Path(scoring.report), result, scores.variants)
+        write_report(Path(scoring.report), result, scores.variants, scores.spelling)
         note(f"Wrote {scoring.report}.")

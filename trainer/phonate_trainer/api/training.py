@@ -21,6 +21,7 @@ from phonate_trainer.fitting.methods import method_of
 from phonate_trainer.fitting.trained import Trained
 from phonate_trainer.fitting.training import fit
 from phonate_trainer.recipes.recipe import Recipe
+from phonate_trainer.spelling.confusions import Confusions
 
 
 # The products are small: more threads only spin, and would round differently on each machine.
@@ -29,7 +30,8 @@ def train_model(study: Study) -> TrainedModel:
     recipe, task = study.recipe, study.task
     trained = fit_whole(study)
     model = to_model(recipe, task, trained, Rule())  # before the folds, in case it is refused
-    choice = choose_rule(recipe, task, out_of_fold(study, whole(task), show=True))
+    streams = out_of_fold(study, whole(task), show=True)
+    choice = choose_rule(recipe, task, streams)
     model = model.changed(rule=choice.rule)
     found = [*unlearnt(study, trained), *rule_warnings(study, choice)]
     if trained.own:
@@ -37,7 +39,10 @@ def train_model(study: Study) -> TrainedModel:
     note_rule(recipe, choice, "on unseen signal")
     for message in found:
         warn(message)
-    return TrainedModel(model, choice.outcome, [*study.notes, *found])
+    confusions = None
+    if trained.method.adapts:
+        confusions = Confusions.of(task, streams, model.manifest.words, recipe.evaluate.tolerance_s)
+    return TrainedModel(model, choice.outcome, [*study.notes, *found], confusions)
 
 
 def fit_whole(study: Study) -> Trained:

@@ -51,6 +51,8 @@ class TestTakesMany(click.Command):
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.option("--report", type=Path, metavar="OUT.html", help="Write a self-contained page.")
 @click.option("--wav", type=Path, metavar="OUT.wav", help="Write the decoded mel frames as sound.")
+@click.option("--text", type=Path, metavar="LAYOUT", help="Estimate a model's spelling errors.")
+@click.option("--sentences", type=Path, metavar="FILE", help="What --text spells, one a line.")
 @recipe_options
 def evaluate(request: Request, as_json: bool, **options: Any) -> None:
     """Score a recipe on held-out trials and time, or a saved model as it stands.
@@ -75,12 +77,15 @@ def _print(result: "Scores") -> None:
     from rich.table import Table
 
     from phonate_trainer.evaluation import summary
+    from phonate_trainer.spelling.estimate import SPLICED
 
     stdout.print(printable(summary.title(result.evaluation)), style="bold")
     for line in result.verdict.lines():
         stdout.print(printable(line), soft_wrap=True)
     for heading, rows in result.sections().items():
         print_rows(rows, heading)
+        if result.spelling and rows == result.spelling.rows():
+            stdout.print(SPLICED, soft_wrap=True)
     scores = result.evaluation.cue_locked
     if scores and len(scores.labels) <= MOST_LABELS_PRINTED:
         table = Table("true \\ decoded", box=None)

@@ -7,6 +7,7 @@ import numpy as np
 from phonate.decoder import Decoder
 from phonate.replay import replay
 from phonate.signals import FRAMES_PER_SECOND, frame_end
+from phonate.stages.decision import Utterance
 from phonate.stages.kernel import Features
 from phonate_trainer.dataset.task import Task
 from phonate_trainer.dataset.timeline import Frames, Labels, Mask
@@ -27,6 +28,8 @@ class Decoded:
     fired: Labels
     """Or NO_EVENT."""
     speech: Features | None
+    utterances: dict[int, Utterance]
+    """By the frame of their onset."""
     warnings: list[str]
 
 
@@ -37,6 +40,7 @@ def decode(task: Task, decoder: Decoder, wanted: Mask) -> Decoded:
     valid, fired = np.zeros(len(frames), bool), np.full(len(frames), NO_EVENT)
     width = decoder.network.handle.n_speech
     speech, warnings = np.zeros((len(frames), width), np.float32), list[str]()
+    utterances = {}
     run_up = max(RUN_UP, decoder.model.manifest.warmup_frames + 1)
     for rows in timeline.runs(frames):
         index = int(timeline.recording_at(frames[rows])[0])
@@ -50,10 +54,13 @@ def decode(task: Task, decoder: Decoder, wanted: Mask) -> Decoded:
             own_scores[row], valid[row] = tuple(frame.scores.values()), frame.valid
             if frame.event:
                 fired[row] = names.index(frame.event.label)
+            if heard := frame.utterance:
+                onset = timeline.starts[index] + round(heard.onset * FRAMES_PER_SECOND)
+                utterances[int(onset)] = heard
             if frame.speech:
                 speech[row] = frame.speech
             if not (frame.index + 1) % FRAMES_PER_SECOND:
                 warnings += filter(None, [*decoder.electrodes.warnings(), decoder.drift_warning()])
     scores = np.zeros((len(frames), len(names)), np.float32)
     scores[:, [names.index(label) for label in decoder.labels]] = own_scores
-    return Decoded(frames, scores, valid, fired, speech if width else None, warnings)
+    return Decoded(frames, scores, valid, fired, speech if width else None, utterances, warnings)

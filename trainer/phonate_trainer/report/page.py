@@ -28,12 +28,16 @@ from phonate_trainer.report.markup import (
     warning,
 )
 from phonate_trainer.report.network import branches_section, speech_section
+from phonate_trainer.spelling.estimate import SPLICED, Spelling
 
 SIMULATED = "These figures are from simulated data, and say nothing of a real person."
 
 
 def write_report(
-    path: Path, evaluation: Evaluation | ModelEvaluation, variants: dict[str, Accuracy]
+    path: Path,
+    evaluation: Evaluation | ModelEvaluation,
+    variants: dict[str, Accuracy],
+    spelling: Spelling | None = None,
 ) -> None:
     title, style = escape(summary.title(evaluation)), Path(__file__).with_name("page.css")
     if isinstance(evaluation, ModelEvaluation):
@@ -41,6 +45,8 @@ def write_report(
     else:
         task, cautions = evaluation.study.task, evaluation.study.notes + evaluation.warnings
         sections = [*_scores(evaluation, variants), *_descriptions(evaluation)]
+    if spelling:
+        sections.insert(1, section("Spelling", SPLICED, table(spelling.rows())))
     cautions = [SIMULATED] * task.simulated + cautions
     opening = [verdict_box(summary.verdict_on(evaluation)), *map(warning, cautions)]
     page = (

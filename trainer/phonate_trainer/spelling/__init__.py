@@ -1,0 +1,1 @@
+"""Layouts for spelling, and how well one would serve. May import `evaluation`."""

@@ -3,9 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from phonate_sim.board import SimulatedBoard, Trial
+    from phonate_sim.board import SimulatedBoard
+    from phonate_sim.trial import PlayedWord, Trial
 
-__all__ = ["SimulatedBoard", "Trial"]
+__all__ = ["PlayedWord", "SimulatedBoard", "Trial"]
 
 
 def __getattr__(name: str) -> Any:

@@ -5,9 +5,9 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
+from math import ceil
 from multiprocessing import Pipe
 from pathlib import Path
 from typing import Any, Self
@@ -16,26 +16,12 @@ from phonate.decoder import Decoder, Frame
 from phonate.errors import PhonateError
 from phonate.live.loop import Loop
 from phonate.outputs import Output
-from phonate.recordings.recording import Recording
+from phonate.recordings.recording import Annotation, Recording
 from phonate.sources import SourceSettings, open_source
-from phonate.stages.decision import Event
 from phonate_sim.faults import Fault
 from phonate_sim.firmware import firmware_of
 from phonate_sim.playlist import Playable, preloaded
-
-
-@dataclass(frozen=True)
-class Trial:
-    """What came of decoding a simulated board."""
-
-    frames: list[Frame]
-    stats: dict[str, Any]
-    """As `phonate run --stats` writes them, with `latency_us` in place of `lag_us`."""
-    warnings: list[str]
-
-    @property
-    def events(self) -> list[Event]:
-        return [frame.event for frame in self.frames if frame.event]
+from phonate_sim.trial import PlayedWord, Trial
 
 
 class Collector(Output):
@@ -51,6 +37,8 @@ class Collector(Output):
 class SimulatedBoard:
     """Plays `recording` in a loop, or a simulated EMG session, from when a host starts the stream.
 
+    `recording` may also be a simulated person, as in "sim:emg,day=2", who says `words` in order.
+
     It serves a new pseudo-terminal, or `port`: a real serial device, as in "/dev/ttyUSB1", or a
     network address, as in "tcp://:0" or "udp://:0" for any free port of this computer.
     """
@@ -63,6 +51,7 @@ class SimulatedBoard:
         faults: Iterable[str] = (),
         seed: int = 0,
         port: str | None = None,
+        words: Sequence[str] = (),
     ) -> None:
         name = firmware_of(board).name
         parsed = [Fault.parse(spec) for spec in faults]
@@ -82,13 +71,28 @@ class SimulatedBoard:
                 start_new_session=True,
             )
         try:
-            source, path = self._ask((board, recording, parsed, seed, link, port))
+            request = board, recording, words, parsed, seed, link, port
+            source, path, schedule, loop_s = self._ask(request)
         except BaseException:
             self.close()
             raise
         self.source: str = source
         """What to give `phonate run`."""
         self.port: str = port if port and "://" not in port else path
+        self.words: list[Annotation] = schedule
+        """Those of one pass through the recording, timed from the start of the stream."""
+        self.loop_s: float = loop_s
+        """The length of one pass."""
+
+    def played(self) -> list[PlayedWord]:
+        """The words begun since the stream started; once it has stopped, those before it did."""
+        origin_s, speed, played_s = self._ask(None)[1]
+        return [
+            PlayedWord(onset_s, word.duration_s, word.label, origin_s + onset_s / speed)
+            for passes in range(ceil(played_s / self.loop_s))
+            for word in self.words
+            if (onset_s := passes * self.loop_s + word.onset_s) < played_s
+        ]
 
     def inject(self, fault: str) -> None:
         """Add a fault, written as for `phonate sim --fault`. Its time counts from now."""
@@ -106,7 +110,7 @@ class SimulatedBoard:
         def due_ns(samples: int) -> int:
             nonlocal stale_at, origin_s, speed
             # A frame is timed a little after it came, by when the board may have stopped.
-            if samples >= stale_at and (clock := self._ask(None)):
+            if samples >= stale_at and (clock := self._ask(None)[0]):
                 stale_at, (origin_s, speed) = samples + rate, clock
             return round((origin_s + samples / rate / speed) * 1e9)
 
@@ -115,12 +119,13 @@ class SimulatedBoard:
     def decode(
         self,
         model: str | os.PathLike[str] | Decoder,
-        duration_s: float,
+        duration_s: float | None = None,
         *,
         max_lag_ms: float = SourceSettings.max_lag_ms,
         reconnect_s: float = SourceSettings.reconnect_s,
     ) -> Trial:
-        """Do as `phonate run` does, in this process and in real time."""
+        """Do as `phonate run` does, in this process and in real time; by default for one pass."""
+        duration_s = self.loop_s if duration_s is None else duration_s
         decoder = model if isinstance(model, Decoder) else Decoder.load(model)
         collector = Collector()
         warnings: list[str] = []
@@ -132,7 +137,8 @@ class SimulatedBoard:
             loop.run(duration_s)
         stats = loop.stats()
         stats["latency_us"] = stats.pop("lag_us")
-        return Trial(collector.frames, stats, warnings)
+        played = [word for word in self.played() if word.onset_s < duration_s]
+        return Trial(collector.frames, stats, warnings, played)
 
     def close(self) -> None:
         self._connection.close()
@@ -150,7 +156,7 @@ class SimulatedBoard:
         self.close()
 
     def _clock(self) -> tuple[float, float]:
-        if (clock := self._ask(None)) is None:
+        if (clock := self._ask(None)[0]) is None:
             raise PhonateError("The board has not begun to play. Start its stream first.")
         return clock
 

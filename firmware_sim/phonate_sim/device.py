@@ -53,6 +53,7 @@ class Device:
         self._next = (inf, b"")
         layout = firmware.recording.layout
         self._capacity = max(BUFFER_BYTES, BUFFER_S * 3 * len(layout.channels) * layout.rate_hz)
+        self._last_progress = 0.0, 1.0, 0.0
         self._rewind()
 
     def _checked(self, fault: Fault) -> Fault:
@@ -91,6 +92,10 @@ class Device:
     def clock(self) -> tuple[float, float] | None:
         """The time at which the recording began, and how fast it plays; None until it does."""
         return (self._origin_s, self._speed) if self._playing else None
+
+    def progress(self, now_s: float) -> tuple[float, float, float]:
+        """`clock`, and how far the recording has played. After a stop, they are as they were."""
+        return (*self.clock, self._played_s(now_s)) if self.clock else self._last_progress
 
     @property
     def next_s(self) -> float:
@@ -176,6 +181,7 @@ class Device:
             stopped = self._next[0] < inf
             self._next = (inf, b"")
             if stopped and not self._cut and self._played_s(now_s) > self._recovering_until_s:
+                self._last_progress = self.progress(now_s)
                 self._rewind()
         elif firmware.starts != self._starts:
             self._starts = firmware.starts

@@ -1,5 +1,6 @@
 """`phonate sim`: be an amplifier."""
 
+import json
 import signal
 from contextlib import suppress
 from pathlib import Path
@@ -20,7 +21,8 @@ FAULT_HELP = (
 
 @click.command(epilog=FAULT_HELP)
 @click.argument("board")
-@click.argument("recording", required=False, type=click.Path(path_type=Path))
+@click.argument("recording", required=False, type=click.Path())
+@click.option("--words", metavar="WORD,...", help="What a simulated person says, in order.")
 @click.option("--link", type=click.Path(path_type=Path), help="Give the port this fixed name.")
 @click.option(
     "--port",
@@ -34,13 +36,16 @@ FAULT_HELP = (
 )
 def sim(
     board: str,
-    recording: Path | None,
+    recording: str | None,
+    words: str | None,
     link: Path | None,
     port: str | None,
     specs: tuple[str, ...],
     seed: int,
 ) -> None:
     """Play RECORDING, or a simulated EMG session, as an amplifier on a serial port or a network.
+
+    RECORDING may be a simulated person, such as sim:emg. Their words are then printed, with times.
 
     BOARD is chords, cyton, daisy, freeeeg32, lines or native. Prints the SOURCE to give
     `phonate run`, and plays in a loop until it is stopped. Options follow commas:
@@ -52,7 +57,7 @@ def sim(
     """
     from phonate_sim.board_ports import make_line
     from phonate_sim.device import Device
-    from phonate_sim.playlist import playing
+    from phonate_sim.playlist import is_person, playing
     from phonate_sim.serve import serve
 
     faults = [Fault.parse(spec) for spec in specs]
@@ -66,10 +71,14 @@ def sim(
     try:
         with suppress(KeyboardInterrupt):
             line.plug()  # first, so that a host started at the same moment finds it
-            device = Device(playing(board, recording, seed), faults, seed, line.datagrams)
-            played = device.firmware.recording
+            firmware = playing(board, recording, seed, words.split(",") if words else ())
+            device = Device(firmware, faults, seed, line.datagrams)
+            played = firmware.recording
             note(f"Playing {played.name} ({played.duration_s:.0f} s) in a loop. Ctrl-C stops.")
-            click.echo(device.firmware.source(line.path))
+            click.echo(firmware.source(line.path))
+            for word in played.annotations if is_person(recording) else ():
+                times = {"time": round(word.onset_s, 3), "duration": round(word.duration_s, 3)}
+                click.echo(json.dumps({"type": "word", "label": word.label, **times}))
             serve(device, line)
     finally:
         line.unplug()

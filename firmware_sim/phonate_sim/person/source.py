@@ -2,14 +2,16 @@
 
 import time
 import zlib
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 
 import numpy as np
 
 from phonate.console import suggest
 from phonate.errors import PhonateError, SourceError
-from phonate.recordings.recording import Annotation, Gap
-from phonate.signals import Counts
+from phonate.recordings.recording import Annotation, Gap, Recording
+from phonate.signals import FRAMES_PER_SECOND, Counts
 from phonate.sources.address import Address
 from phonate.sources.simulated import SimulatedPerson
 from phonate.sources.source import IDLE_NS, Block, SourceSettings
@@ -21,6 +23,13 @@ from phonate_sim.person.pickup import Pickup
 from phonate_sim.person.speaker import Speaker
 from phonate_sim.sessions.placement import Placement
 from phonate_sim.sessions.session import Session
+
+LAST_PAUSE_S = 1.5
+"""Time enough for a recital's last word to be decided."""
+
+
+def _end_s(word: Annotation) -> float:
+    return word.onset_s + word.duration_s
 
 
 class PersonSource(SimulatedPerson):
@@ -73,6 +82,26 @@ class PersonSource(SimulatedPerson):
             )
         words = [word_of[letter] for letter in " ".join(filter(None, spelt))]
         self._speaker.message = [*words, send] if send else words
+
+    def recite(self, words: Sequence[str]) -> Recording:
+        """These words said in order, or else the scenario's own, for a board to play in a loop."""
+        if self._options.loss:
+            raise SourceError("A board has a link of its own. For loss, add the fault dropout@~1.")
+        words = words or BODIES[self._scenario].vocabulary
+        if not words or isinstance(words, str) or not all(words):
+            raise SourceError(f"Give sim:{self._scenario} a list of words to say, such as yes, no.")
+        self.chat(words)
+        self._speaker.chatter, self._speaker.script = (), deque(words)
+        frames, seconds = self._pickup.frames(self._speaker.effort), list[Counts]()
+        while self._speaker.script or len(seconds) < _end_s(self.meant[-1]) + LAST_PAUSE_S:
+            seconds.append(np.vstack(list(islice(frames, FRAMES_PER_SECOND))))
+        # The electrodes drift, so the second that would come next fades into the first.
+        following = np.vstack(list(islice(frames, FRAMES_PER_SECOND)))
+        angle = np.linspace(0, np.pi / 2, len(following))[:, None]
+        faded = np.sin(angle) ** 2 * seconds[0] + np.cos(angle) ** 2 * following
+        counts = np.vstack([np.rint(faded).astype(np.int32), *seconds[1:]])
+        name = f"sim:{self._scenario}"
+        return Recording(name, self.layout, counts, tuple(self.meant), simulated=True)
 
     def __iter__(self) -> Iterator[Block | Gap | None]:
         idle_ns = 0

@@ -2,6 +2,7 @@
 
 import math
 import unicodedata
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -20,6 +21,8 @@ WORD_CONTRAST, GESTURE_SCATTER = 0.3, 0.22
 """How much a site varies between words, and between two sayings of one."""
 CHAT_PAUSE_S = (2.0, 4.5)
 LETTER_PAUSE_S, MESSAGE_PAUSE_S = (0.7, 1.1), 8.0
+FORESIGHT_S = 0.2
+"""More than the effort is asked for at a time, so that a scripted word is never late."""
 RUN_WORDS = (2, 4)
 SWALLOW_PAUSE_S = (15.0, 45.0)
 
@@ -48,6 +51,8 @@ class Speaker:
         self.chatter: Sequence[str] = ()
         self.message: Sequence[str] = ()
         """The words that spell it."""
+        self.script: deque[str] = deque()
+        """Words still to be said, in this order."""
         self._sites, self._chance, self._options = body.sites, chance, options
         self._known: dict[str, Floats] = {}
         if body.vocabulary:
@@ -80,6 +85,11 @@ class Speaker:
             self._say(self._unsaid.pop(), now_s)
             wait_s = self._options.quick_s or self._chance.uniform(*LETTER_PAUSE_S)
             self._chat_s = self._busy_until_s + (wait_s if self._unsaid else MESSAGE_PAUSE_S)
+        elif self.script and now_s + FORESIGHT_S >= self._chat_s:
+            self._say(self.script.popleft(), self._chat_s)
+            if (pause_s := self._options.quick_s) is None:
+                pause_s = self._chance.uniform(*CHAT_PAUSE_S)
+            self._chat_s = self._busy_until_s + pause_s
         elif self.chatter and now_s >= self._chat_s:
             self._unsaid = self._unsaid or self._chance.permutation(self.chatter).tolist()
             self._say(self._unsaid.pop(), now_s)

@@ -165,7 +165,9 @@ def test_a_shorted_or_drowned_electrode_is_not_ok(make_recording):
 
 def test_doctor_names_a_poor_electrode(cli, simulated_board):
     port = simulated_board("cyton,impedance=5/5/900/5/5/5/5/5").port
-    findings = json.loads(cli("doctor", f"cyton:{port},off=8", "--impedance", "--json").stdout)
+    findings = json.loads(
+        cli("doctor", f"cyton:{port},off=8,boot=0", "--impedance", "--json").stdout
+    )
     assert not any("ch8" in finding["detail"] for finding in findings)
     poor = [f["detail"] for f in findings if (f["check"], f["status"]) == ("impedance", "warning")]
     assert len(poor) == 1 and poor[0].startswith("ch3 N: ")

@@ -68,9 +68,9 @@ def test_a_long_gap_releases_the_word_and_does_not_begin_it_again(wearer, model)
     assert [frame.index for frame in frames[100:] if not frame.valid] == list(range(400, 455))
 
 
-def test_short_gaps_cost_hardly_a_word_and_make_none(wearer, model):
+def test_short_gaps_lose_at_most_4_words_in_60_and_change_or_make_none(wearer, model):
     recording = wearer.over_radio(wearer.says(wearer.words * 10, 7))
-    assert wearer.right(model, recording).sum() >= 56 and len(wearer.events(model, recording)) <= 60
+    assert len(wearer.events(model, recording)) == wearer.right(model, recording).sum() >= 56
     silence = wearer.over_radio(wearer.says([], 8, first_s=60))
     frames = list(wearer.frames(Decoder(model), silence))
     assert not any(frame.event for frame in frames)

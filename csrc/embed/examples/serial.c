@@ -14,8 +14,9 @@
 #include "phn_wire.h"
 #include "print_event.h"
 
-/* An Arduino restarts when its port opens, and hears nothing until its bootloader is done. */
-enum { TRIES = 4, PATIENCE_MS = 1000 };
+/* An Arduino restarts when its port opens, and its bootloader takes any byte for a command: `d` can
+ * erase part of the sketch. So nothing is sent for BOOT_MS. */
+enum { BOOT_MS = 2500, TRIES = 4, PATIENCE_MS = 1000 };
 
 static volatile sig_atomic_t stopping;
 
@@ -44,6 +45,8 @@ static size_t receive(int port, uint8_t *bytes, size_t capacity) {
 
 static bool ask_for_description(int port, phn_native_packet *packet) {
     static uint8_t heard[2 * PHN_PARSER_BYTES];
+    poll(NULL, 0, BOOT_MS);
+    tcflush(port, TCIFLUSH);
     for (int try = 0; try < TRIES && !stopping && write(port, "sd", 2) == 2; try++) {
         size_t length = 0, at = 0, more;
         while ((more = receive(port, heard + length, sizeof heard - length))) {

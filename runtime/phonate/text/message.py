@@ -83,7 +83,7 @@ class Message:
         if not self._settled:
             total += exp(min(self._by_chance - self._search.scale, 100))
         others = [text for text in ranked if text and text != self.text]
-        return weights[self.text] / total, others[:3]
+        return float(weights[self.text] / total), others[:3]
 
     def lessons(self) -> list[tuple[int, str]]:
         """Each utterance that surely stood for a letter of the text, with that letter's word."""

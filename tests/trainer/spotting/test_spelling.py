@@ -60,7 +60,7 @@ def test_a_message_goes_to_its_actions_only_after_the_wake_word(run, tmp_path):
 
 def test_a_letter_cannot_be_an_action_too(model_path, layout, cli, tmp_path):
     (actions := tmp_path / "a.toml").write_text('\n[words.up]\nkeys = "Up"')
-    done = cli("run", model_path, "cyton:/none", "--text", layout, "--actions", actions, status=1)
+    done = cli("run", model_path, "cyton:/none", "--text", layout, "--actions", actions, ok=False)
     assert "line 2: 'up' is a letter or a key" in " ".join(done.stderr.split())
 
 

@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from statistics import mean, median
@@ -31,6 +31,7 @@ from phonate_trainer.evaluation.rule_choice import rule_for
 from phonate_trainer.fitting.export import to_model
 from phonate_trainer.fitting.training import fit
 from phonate_trainer.recipes.recipe_file import load_recipe, parse_change
+from phonate_trainer.spelling.estimate import edit_distance
 
 TESTS = {
     "plain": "the recordings as they are",
@@ -80,8 +81,13 @@ class Person:
 
     def hard(self) -> Figures:
         same_day, later, daily = map(self.files.get, ("same-day", "later", "daily"))
-        for change in (harder.quick, harder.lossy) if same_day else ():
-            yield from self.score(change.__name__, change(same_day))
+        if same_day:
+            quick = harder.quick(same_day)
+            frames = [frame for frame in replay(self.decoder(self.model()), quick) if frame.event]
+            said, heard = [c.label for c in words_of(quick)], [f.event.label for f in frames]
+            yield from figures("quick", quick, frames)
+            yield "quick, edit distance", edit_distance(said, heard) / len(said)
+            yield from self.score("lossy", harder.lossy(same_day))
         yield from self.score("unequal", harder.unequal(later))
         if daily:
             yield from self.score("turned", harder.turned(later))
@@ -158,12 +164,12 @@ def recorded_run(decoder: Decoder, recording: Recording) -> Recording:
     return replace(recording, annotations=tuple(sorted(marks, key=lambda mark: mark.onset_s)))
 
 
-def paired(recording: Recording, frames: Iterator[Frame]) -> Pairing:
+def paired(recording: Recording, frames: Iterable[Frame]) -> Pairing:
     events = [frame.event for frame in frames if frame.event]
     return Pairing.of([Window.of(cue) for cue in words_of(recording)], events)
 
 
-def figures(name: str, recording: Recording, frames: Iterator[Frame]) -> Figures:
+def figures(name: str, recording: Recording, frames: Iterable[Frame]) -> Figures:
     cues, pairing = words_of(recording), paired(recording, frames)
     if not cues:
         yield f"{name}, false a minute", 60 * pairing.errors / recording.duration_s

@@ -1,5 +1,6 @@
 """What `phonate doctor` says of a board's bytes, captured in a file or heard live."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -15,6 +16,9 @@ from phonate.sources.boards.audit.tally import Tally
 from phonate.sources.links.sniffing import SNIFFED_BYTES, is_text, resemblance, sniff
 
 MOST_BYTES = 2**24
+HEX_BYTE = re.compile(rb"(?<![^\s,])(?:0x)?([0-9A-Fa-f]{2})(?![^\s,])")
+TEXT_COLUMN = re.compile(rb"\|.*")
+"""As `hexdump -C` prints it."""
 ANY_RATE = "250"
 """A dump of lines has no rate of its own. Without the true one, a column of times is a signal."""
 
@@ -27,11 +31,19 @@ def dump_in(spec: str) -> Address | None:
             return address if Path(address.target).is_file() else None
         if Path(spec).is_file() and Path(spec).suffix.lower() not in (".edf", ".bdf"):
             with Path(spec).open("rb") as file:
-                start = file.read(SNIFFED_BYTES)
+                start = unlisted(file.read(4 * SNIFFED_BYTES))
             _, kinds = sniff(start)
             if kinds and not is_text(start):
                 return Address(kinds[0], spec, {})
     return None
+
+
+def unlisted(dump: bytes) -> bytes:
+    """The bytes that a terminal's log lists in hex, if the dump is one."""
+    pairs = HEX_BYTE.findall(TEXT_COLUMN.sub(b"", dump)) if is_text(dump) else []
+    listed = b"".join(pairs)
+    is_listing = 4 * len(listed) > len(dump) and not listed.isdigit()
+    return bytes.fromhex(listed.decode()) if is_listing else dump
 
 
 def check_dump(address: Address) -> Iterator[Finding]:
@@ -43,6 +55,7 @@ def check_dump(address: Address) -> Iterator[Finding]:
             heard, more = file.read(MOST_BYTES), file.read(1)
         if not heard:
             raise SourceError(f"{address.target} is empty. Start the stream, then capture it.")
+        heard = heard if address.kind == "lines" else unlisted(heard)
         tally = driver.audit(heard)
     except PhonateError as error:
         yield Finding("dump", "failed", str(error))
@@ -55,7 +68,7 @@ def check_dump(address: Address) -> Iterator[Finding]:
     other = None if tally.samples else resemblance(heard, address.target, address.kind)
     if other or not (tally.sound or tally.rejected):
         cure = other or (
-            "It is text. Give the bytes themselves; `xxd -r` makes them from a hex listing."
+            "It is text. Give the bytes themselves, or list them in hex, as in A0 1F 00."
             if is_text(heard)
             else "Check the kind of board, and the baud rate at which it was captured."
         )

@@ -115,6 +115,21 @@ def test_a_capture_that_begins_and_ends_anywhere_is_clean(examine, make_recordin
         assert examine(board.split(",")[0], b"".join(packets[2:])[cut:])[1] == {}
 
 
+def test_a_real_boards_log_has_its_three_wrong_footers_counted(public_data):
+    (log,) = (public_data / "formats" / "openbci").glob("serial_hexlog*")
+    _, rejected = check_dump(dump_in(f"cyton:{log},guard=off"))
+    assert rejected.detail.startswith("3 of 1640 packets: wrong footer")
+    assert dump_in(str(log)).kind == "cyton"
+
+
+@pytest.mark.parametrize("form", ["{0}", "0x{1},", "00000010  {0}  |PN 12 ab|"])
+def test_a_hex_listing_is_read_as_its_bytes(examine, form):
+    dump = description() + b"".join(islice(samples(order=">"), 20))
+    rows = (dump[at : at + 16].hex(" ") for at in range(0, len(dump), 16))
+    listing = "\n".join(form.format(row, row.replace(" ", ", 0x")) for row in rows)
+    assert examine("native", listing.encode()) == examine("native", dump)
+
+
 def shortened(packet):
     return packet[:-6] + packet[-5:]
 

@@ -33,15 +33,18 @@ def audit_framing(heard: bytes, framing: Framing, tally: Tally) -> list[tuple[in
     if not (length := _usual_length(headed)):
         return []
 
-    # A header's bytes also occur among the counts, so more must bear out where a packet starts.
+    # A header's bytes also occur among the counts, so the counter and the footer must bear out
+    # where a packet starts; unless the firmware gets one of those wrong.
     starts = np.flatnonzero(headed[:-length] & headed[length:])
     counters = octets[len(header) :]
     steps = counters[starts + length] - counters[starts]
-    ended = np.isin(octets[starts + length - 1], list(framing.footers))
-    counts = (steps == 1).sum() >= 0.1 * len(heard) / length or (steps == 1).mean() > 0.5
-    borne_out = (steps == 1) & ended, ended, steps == 1, np.ones(len(starts), bool)
-    best = next(each for each in borne_out if each.mean() > 0.05)
-    starts, steps = starts[best], steps[best]
+    rising, ended = steps == 1, np.isin(octets[starts + length - 1], list(framing.footers))
+    enough = min(len(starts), len(heard) / length) / 20
+    for borne_out in rising & ended, ended, rising:
+        if borne_out.sum() > enough:
+            starts, steps = starts[borne_out], steps[borne_out]
+            break
+    counts_up = rising.sum() > enough
 
     wrong_length = Flaw("wrong length", framing.rule)
     wrong_footer = Flaw("wrong footer", framing.rule)
@@ -51,7 +54,7 @@ def audit_framing(heard: bytes, framing: Framing, tally: Tally) -> list[tuple[in
         if headed[at] and length not in framing.lengths:
             tally.reject(wrong_length, at, f"it has {length} bytes")
         elif headed[at] and packet[-1] in framing.footers:
-            if counts:
+            if counts_up:
                 sound.append((at, packet))
             else:
                 tally.reject(COUNTER, at, f"it rises by {np.median(steps):.0f}")

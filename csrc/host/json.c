@@ -1,10 +1,14 @@
-#define _POSIX_C_SOURCE 200809L
+#define _DEFAULT_SOURCE
 #include "phn_json.h"
 
 #include <limits.h>
 #include <string.h>
-#include <time.h>
-#include <unistd.h>
+
+#include "system.h"
+
+#ifndef PIPE_BUF
+#define PIPE_BUF 512 /* the least that POSIX allows */
+#endif
 
 /* A pipe takes up to PIPE_BUF bytes whole or not at all. A longer text only counts on. */
 typedef struct {
@@ -32,10 +36,8 @@ static void begin_frame(text *t, const char *type, const phn_frame *frame) {
 
 static void end_line(text *t, const phn_json *json) {
     if (json->stamped) {
-        struct timespec now;
-        clock_gettime(CLOCK_REALTIME, &now);
         add(t, ",\"unix_time\":");
-        add_number(t, (double)((int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000) / 1000, false);
+        add_number(t, (double)unix_ms() / 1000, false);
     }
     add(t, "}\n");
 }

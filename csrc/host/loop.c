@@ -2,24 +2,20 @@
 #include "phn_loop.h"
 
 #include <errno.h>
+#include <string.h>
+#ifdef __linux__
 #include <netinet/in.h>
 #include <poll.h>
-#include <string.h>
 #include <sys/socket.h>
-#include <time.h>
-#include <unistd.h>
+#endif
+
+#include "system.h"
 
 enum {
     LONG_NS = 1000000,    /* a graph that takes longer is computing, not waiting for its code */
     WAKING_NS = 300000,   /* how late a timer may wake us */
     PATIENCE_NS = 3000000 /* how long to spin for a frame that is overdue */
 };
-
-static int64_t now_ns(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (int64_t)now.tv_sec * 1000000000 + now.tv_nsec;
-}
 
 static const phn_counters *counters_of(const phn_loop *loop) {
     return phn_kernel_counters(loop->decoder->kernel);
@@ -119,6 +115,7 @@ phn_loop_status phn_loop_receive(phn_loop *loop, phn_link *link, size_t length, 
 
 /* ---- Waiting ---- */
 
+#ifdef __linux__
 static phn_graph *graph_due(const phn_loop *loop) {
     const phn_spotter *spotter = loop->decoder->spotter;
     return spotter ? phn_spotter_due(spotter, (int64_t)counters_of(loop)->frames) : loop->decoder->graph;
@@ -141,11 +138,7 @@ static bool rehearse(phn_loop *loop) {
 /* Returns whether the port has bytes, or has been hung up. */
 static bool await_bytes(int port, int64_t most_ns) {
     struct pollfd asked = {.fd = port, .events = POLLIN};
-#ifdef __linux__
     ppoll(&asked, 1, &(struct timespec){most_ns / 1000000000, most_ns % 1000000000}, NULL);
-#else
-    poll(&asked, 1, (int)(most_ns / 1000000));
-#endif
     return asked.revents;
 }
 
@@ -214,5 +207,12 @@ phn_loop_status phn_loop_follow(phn_loop *loop, phn_link *link, int port) {
     }
     return status;
 }
+#else
+phn_loop_status phn_loop_follow(phn_loop *loop, phn_link *link, int port) {
+    (void)loop, (void)link, (void)port;
+    errno = ENOSYS;
+    return PHN_LOOP_BROKEN;
+}
+#endif
 
 void phn_loop_stop(phn_loop *loop) { __atomic_store_n(&loop->stopping, true, __ATOMIC_RELAXED); }

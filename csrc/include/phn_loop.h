@@ -1,4 +1,4 @@
-/* The live frame: wait, read, parse, decode, write the lines, time it. Needs POSIX.
+/* The live frame: wait, read, parse, decode, write the lines, time it.
  *
  * One thread makes all the calls but phn_loop_stop. Any other learns what happened from two
  * queues, which drop what they have no room for, so that nothing can hold up a decision.
@@ -15,7 +15,7 @@
 typedef struct {
     phn_frame frame;
     int64_t skipped; /* if not 0: this many frames from `frame.index` on ended in a gap, untimed */
-    int64_t due_ns, read_ns, featured_ns, decided_ns, written_ns; /* CLOCK_MONOTONIC */
+    int64_t due_ns, read_ns, featured_ns, decided_ns, written_ns; /* as time.perf_counter_ns */
     bool lines_written;
 } phn_report;
 
@@ -57,7 +57,8 @@ void phn_loop_skip(phn_loop *loop, uint64_t samples);
 phn_loop_status phn_loop_receive(phn_loop *loop, phn_link *link, size_t length, int64_t read_ns);
 
 /* Reads a terminal or a socket and decodes, while its samples come whole and on time. A read must
- * return at once if `spin`, and otherwise with the first byte or after `idle_ns`. */
+ * return at once if `spin`, and otherwise with the first byte or after `idle_ns`.
+ * Only on Linux: macOS cannot poll a terminal, and Windows has no descriptor for either. */
 phn_loop_status phn_loop_follow(phn_loop *loop, phn_link *link, int port);
 
 /* Makes phn_loop_follow return after its next read. Safe from any thread. */

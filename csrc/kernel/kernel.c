@@ -1,6 +1,11 @@
 /* Lays a plan out in memory, keeps the frame clock, and moves blocks through the stages. */
 #include "pool.h"
 
+#if defined(__x86_64__)
+#include <cpuid.h>
+enum { YMM_STATE = 0x06, ZMM_STATE = 0xe6 }; /* in XCR0 */
+#endif
+
 typedef struct {
     const phn_biquad *biquads;
     int32_t length, tiles;
@@ -37,15 +42,26 @@ struct phn_kernel {
     tile *clean, *mixed, *scratch; /* scratch: two to filter between, one for a stage's input */
 };
 
+#if defined(__x86_64__)
+/* Whether the processor has a feature of CPUID's leaf 7, and the system saves the registers that
+ * it uses. __builtin_cpu_supports would say no to everything when Zig has compiled it. */
+static bool x86_has(uint32_t feature, uint32_t registers) {
+    uint32_t a, b, c, d;
+    if (!__get_cpuid(1, &a, &b, &c, &d) || !(c & bit_OSXSAVE)) return false;
+    __asm__ volatile("xgetbv" : "=a"(a), "=d"(d) : "c"(0));
+    return (a & registers) == registers && __get_cpuid_count(7, 0, &a, &b, &c, &d) && (b & feature);
+}
+#endif
+
 static const stages *stages_of(phn_path path) {
     switch (path) {
     case PHN_SCALAR: return &phn_scalar_stages;
 #if defined(__x86_64__)
-    case PHN_AVX2: return __builtin_cpu_supports("avx2") ? &phn_avx2_stages : NULL;
+    case PHN_AVX2: return x86_has(bit_AVX2, YMM_STATE) ? &phn_avx2_stages : NULL;
 #ifdef PHN_EMULATE_AVX512
     case PHN_AVX512: return &phn_avx512_stages;
 #else
-    case PHN_AVX512: return __builtin_cpu_supports("avx512cd") ? &phn_avx512_stages : NULL;
+    case PHN_AVX512: return x86_has(bit_AVX512CD, ZMM_STATE) ? &phn_avx512_stages : NULL;
 #endif
 #elif defined(__aarch64__)
     case PHN_NEON: return &phn_neon_stages;

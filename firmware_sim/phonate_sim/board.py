@@ -1,6 +1,7 @@
 """The hardware-in-the-loop kit: a simulated amplifier in its own process, for tests."""
 
 import os
+import socket
 import subprocess
 import sys
 import tempfile
@@ -8,7 +9,7 @@ import threading
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from math import ceil
-from multiprocessing import Pipe
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Self
 
@@ -18,6 +19,7 @@ from phonate.live.loop import Loop
 from phonate.outputs import Output
 from phonate.recordings.recording import Annotation, Recording
 from phonate.sources import SourceSettings, open_source
+from phonate.system.processes import apart_with
 from phonate_sim.faults import Fault
 from phonate_sim.firmware import firmware_of
 from phonate_sim.playlist import Playable, preloaded
@@ -40,7 +42,8 @@ class SimulatedBoard:
     `recording` may also be a simulated person, as in "sim:emg,day=2", who says `words` in order.
 
     It serves a new pseudo-terminal, or `port`: a real serial device, as in "/dev/ttyUSB1", or a
-    network address, as in "tcp://:0" or "udp://:0" for any free port of this computer.
+    network address, as in "tcp://:0" or "udp://:0" for any free port of this computer. On macOS and
+    Windows, a loopback socket stands in for the pseudo-terminal.
     """
 
     def __init__(
@@ -61,14 +64,13 @@ class SimulatedBoard:
         link = None if port else Path(self._folder.name, name)
 
         self._lock = threading.Lock()
-        self._connection, theirs = Pipe()
+        ours, theirs = socket.socketpair()
+        self._connection = Connection(ours.detach())
         with theirs:
-            # In a session of its own, so that Ctrl-C stops the host before its board.
             self._process = subprocess.Popen(
                 [sys.executable, "-m", "phonate_sim.board_process", str(theirs.fileno())],
-                pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
-                start_new_session=True,
+                **apart_with(theirs),  # so that Ctrl-C stops the host before its board
             )
         try:
             request = board, recording, words, parsed, seed, link, port
@@ -99,7 +101,7 @@ class SimulatedBoard:
         self._ask(Fault.parse(fault))
 
     def due(self, signal_s: float) -> float:
-        """The `time.monotonic()` at which that moment of the recording is due to be sent."""
+        """The `time.perf_counter()` at which that moment of the recording is due to be sent."""
         origin_s, speed = self._clock()
         return origin_s + signal_s / speed
 

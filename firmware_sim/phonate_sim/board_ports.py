@@ -3,7 +3,7 @@
 import os
 import select
 import socket
-import tty
+import sys
 from abc import ABC, abstractmethod
 from contextlib import suppress
 from dataclasses import replace
@@ -12,12 +12,15 @@ from pathlib import Path
 from phonate.errors import PhonateError
 from phonate.sources import BOARDS
 from phonate.sources.address import Address
+from phonate.sources.boards.amplifier import local_port
 from phonate.sources.links.network import Url
 from phonate.sources.links.port import Port
 from phonate_sim.device import Device
 from phonate_sim.firmware import firmware_of
 
 COMMAND_BYTES = 4096
+HAS_PTY = sys.platform == "linux"
+"""Windows has none, and on macOS poll() cannot tell whether a host has one open."""
 
 
 class Line(ABC):
@@ -37,7 +40,8 @@ class Line(ABC):
     def unplug(self) -> None: ...
 
     @abstractmethod
-    def fileno(self) -> int: ...
+    def fileno(self) -> int:
+        """To wait on, or -1."""
 
     def has_host(self) -> bool:
         poll = select.poll()
@@ -71,6 +75,8 @@ class Pty(Line):
         return str(self._link or self._name)
 
     def plug(self) -> None:
+        import tty
+
         link = self._link
         if link and is_stale(link):
             link.unlink()
@@ -105,7 +111,7 @@ class SerialLine(Line):
     """A real port, cabled to the computer under test. Unplugging it can only be silence."""
 
     def __init__(self, path: str, baud: int) -> None:
-        self._port = Port(path, baud)
+        self._port = local_port(path, baud)
 
     @property
     def path(self) -> str:
@@ -123,6 +129,36 @@ class SerialLine(Line):
         return self._port.descriptor
 
 
+class PolledSerialLine(Line):
+    """A real port on macOS or Windows. A write lasts until the driver has taken it."""
+
+    def __init__(self, path: str, baud: int) -> None:
+        self._port = Port(path, baud)
+
+    @property
+    def path(self) -> str:
+        return self._port.path
+
+    def plug(self) -> None:
+        self._port.open()
+
+    def unplug(self) -> None:
+        self._port.close()
+
+    def fileno(self) -> int:
+        return -1
+
+    def has_host(self) -> bool:
+        return True
+
+    def deliver(self, device: Device) -> None:
+        self._port.write(bytes(device.outbox))
+        device.clear_outbox()
+
+    def receive(self) -> bytes:
+        return self._port.waiting()
+
+
 class SocketLine(Line):
     def __init__(self, url: Url) -> None:
         self._url = url
@@ -137,6 +173,13 @@ class SocketLine(Line):
 
     def fileno(self) -> int:
         return self._socket.fileno() if self._socket else -1
+
+    def deliver(self, device: Device) -> None:
+        if self._socket:
+            del device.outbox[: self._socket.send(device.outbox)]
+
+    def receive(self) -> bytes:
+        return self._socket.recv(COMMAND_BYTES) if self._socket else b""
 
     def _hang_up(self) -> None:
         if self._socket:
@@ -216,7 +259,7 @@ class UdpLine(SocketLine):
     def receive(self) -> bytes:
         try:
             return super().receive()
-        except ConnectionRefusedError:
+        except ConnectionError:  # refused; or, as Windows says, reset
             self._refused = True
             return b""
 
@@ -225,20 +268,20 @@ class UdpLine(SocketLine):
         try:
             self._socket.send(datagram)
         except OSError as error:  # any other error loses the datagram, as a network may
-            self._refused |= isinstance(error, ConnectionRefusedError)
+            self._refused |= isinstance(error, ConnectionError)
 
 
 def make_line(board: str, link: Path | None, port: str | None) -> Line:
     name = firmware_of(board).name
     if port is None:
-        return Pty(link)
+        return Pty(link) if HAS_PTY else TcpLine(Url("socket", "", 0))
     address = Address.parse(f"--port:{port}")
     address.allow([] if address.scheme else ["baud"])
     if not address.scheme:
-        return SerialLine(
+        return (SerialLine if sys.platform == "linux" else PolledSerialLine)(
             address.target, round(address.positive("baud", BOARDS[name].default_baud))
         )
-    if not BOARDS[name].networked:
+    if not BOARDS[name].networked and address.scheme != "socket":
         raise PhonateError(f"{name} needs a serial port. On a network, simulate lines or native.")
     url = Url.parse(address.target, least_port=0)
     return UdpLine(url) if url.scheme == "udp" else TcpLine(url)

@@ -1,12 +1,13 @@
 """The process behind a SimulatedBoard. It ends when its parent hangs up, however that happens."""
 
+import socket
 import sys
-import time
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from phonate.errors import PhonateError
 from phonate.sources import BOARDS
+from phonate.system.clock import monotonic
 from phonate_sim.board_ports import make_line
 from phonate_sim.device import Device
 from phonate_sim.playlist import playing, words_in
@@ -27,8 +28,8 @@ def main(parent: Connection) -> None:
         """A request is a fault to inject, or None. The answer is the clock and the progress."""
         try:
             if fault := parent.recv():
-                device.inject(fault, time.monotonic())
-            parent.send((device.clock, device.progress(time.monotonic())))
+                device.inject(fault, monotonic())
+            parent.send((device.clock, device.progress(monotonic())))
         except PhonateError as error:
             parent.send(error)
 
@@ -45,4 +46,5 @@ def main(parent: Connection) -> None:
 
 if __name__ == "__main__":
     with suppress(EOFError, ConnectionError):
-        main(Connection(int(sys.argv[1])))
+        # Making a socket of it first starts Winsock.
+        main(Connection(socket.socket(fileno=int(sys.argv[1])).detach()))

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from math import inf
 
+from phonate.system.clock import fine_timers, monotonic
 from phonate_sim.board_ports import Line
 from phonate_sim.device import Device
 
@@ -15,6 +16,7 @@ OPENING_S = 0.25
 """A host gets this long to set the port up and flush it before the board notices it."""
 
 
+@fine_timers()
 def serve(
     device: Device, line: Line, control: int | None = None, obey: Callable[[], None] | None = None
 ) -> None:
@@ -22,7 +24,7 @@ def serve(
     controls = [] if control is None else [control]
     plugged, present, opened_s = True, False, inf
     while True:
-        now_s = time.monotonic()
+        now_s = monotonic()
         device.advance(now_s)
         if opened_s < inf and device.outbox and device.plugged:
             with suppress(OSError):
@@ -42,12 +44,19 @@ def serve(
             present = not present
             device.host_changed(present, now_s)
 
-        ends = [line.fileno()] if opened_s < inf else []
-        wait_s = min(max(0, device.next_s - time.monotonic()), POLL_S)
-        readable, _, _ = select.select(ends + controls, ends if device.outbox else [], [], wait_s)
+        ends = [line.fileno()] if opened_s < inf and line.fileno() >= 0 else []
+        wait_s = min(max(0, device.next_s - monotonic()), POLL_S)
+        readable = _wait(ends + controls, ends if device.outbox else [], wait_s)
         if plugged and (not ends or ends[0] in readable):
             # A host may write its last command and close the port before we get to read it.
             with suppress(OSError):
-                device.receive(line.receive(), time.monotonic())
+                device.receive(line.receive(), monotonic())
         if obey and control in readable:
             obey()
+
+
+def _wait(readers: list[int], writers: list[int], wait_s: float) -> list[int]:
+    if not readers:  # Windows refuses to select from nothing
+        time.sleep(wait_s)
+        return []
+    return select.select(readers, writers, [], wait_s)[0]

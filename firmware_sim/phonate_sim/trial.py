@@ -14,7 +14,7 @@ class PlayedWord(Annotation):
     """Its `onset_s` counts from the start of the stream, as an event's `time` does."""
 
     due: float
-    """The `time.monotonic()` at which its onset was due to be sent."""
+    """The `time.perf_counter()` at which its onset was due to be sent."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Other programs' work, for a bench to be measured under."""
 
-import os
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -8,10 +7,11 @@ from contextlib import ExitStack, contextmanager
 
 # Its buffers are larger than a small computer's caches. It ends with its parent, however that ends.
 COPY_FOREVER = """
-import os, sys
+import sys, threading
 first, second = (memoryview(bytearray(b"x") * 2**25) for _ in range(2))
 print(flush=True)
-while os.getppid() == int(sys.argv[1]):
+(parent := threading.Thread(target=sys.stdin.read, daemon=True)).start()
+while parent.is_alive():
     first[:], second[:] = second, first
 """
 
@@ -19,10 +19,12 @@ while os.getppid() == int(sys.argv[1]):
 @contextmanager
 def busy(processes: int) -> Iterator[None]:
     """Each process keeps a core busy with copying 64 MiB, which empties the shared caches."""
-    command = [sys.executable, "-S", "-c", COPY_FOREVER, str(os.getpid())]
+    command = [sys.executable, "-S", "-c", COPY_FOREVER]
     with ExitStack() as stack:
         for _ in range(processes):
-            process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+            process = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+            )
             stack.enter_context(process)
             stack.callback(process.kill)
             assert process.stdout

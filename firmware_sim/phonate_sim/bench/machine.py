@@ -2,8 +2,8 @@
 
 import os
 import platform
-import resource
 import subprocess
+import sys
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -49,6 +49,12 @@ def peak_memory_mb() -> float:
     # On Linux, getrusage would report the peak of whichever program started this one.
     if status := _read(Path("/proc/self/status")):
         return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset / 1e6
+    import resource
+
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 

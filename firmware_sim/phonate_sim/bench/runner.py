@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -171,8 +172,11 @@ class PipedFrames(JsonLines):
     """Every decision is really written, as if each were an event, to a pipe that we empty."""
 
     def __init__(self, labels: tuple[str, ...]) -> None:
-        self._ends = os.pipe()
-        os.set_blocking(self._ends[0], False)
+        if sys.platform == "win32":  # whose pipes cannot be emptied without waiting
+            self._ends = os.open(os.devnull, os.O_RDONLY), os.open(os.devnull, os.O_WRONLY)
+        else:
+            self._ends = os.pipe()
+            os.set_blocking(self._ends[0], False)
         super().__init__(self._ends[1], labels, frames=True, stamped=True)
 
     def tick(self, progress: Progress) -> None:

@@ -55,7 +55,7 @@ def sim(
     cyton, daisy  firmware=2|3  wiring=any|pairs  impedance=KOHM[/KOHM...]
     lines         style=commas|tabs|spaces|plotter  clock=none|counter|millis
     """
-    from phonate_sim.board_ports import make_line
+    from phonate_sim.board_ports import HAS_PTY, make_line
     from phonate_sim.device import Device
     from phonate_sim.playlist import is_person, playing
     from phonate_sim.serve import serve
@@ -63,7 +63,9 @@ def sim(
     faults = [Fault.parse(spec) for spec in specs]
     if link and port:
         raise PhonateError("--link names a pseudo-terminal, which --port replaces. Give only one.")
-    if not (link or port) and any(fault.kind == "unplug" for fault in faults):
+    if link and not HAS_PTY:
+        raise PhonateError("--link needs Linux. For a fixed name, use --port socket://:9000.")
+    if HAS_PTY and not (link or port) and any(fault.kind == "unplug" for fault in faults):
         raise PhonateError("A replugged port comes back under another name. Add --link PATH.")
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -15,6 +15,7 @@ from phonate.signals import FRAMES_PER_SECOND, Counts
 from phonate.sources.address import Address
 from phonate.sources.simulated import SimulatedPerson
 from phonate.sources.source import IDLE_NS, Block, SourceSettings
+from phonate.system.clock import monotonic_ns
 from phonate.text.layout import spelling, words_of
 from phonate_sim.person.bodies import BODIES
 from phonate_sim.person.link import with_losses
@@ -106,10 +107,10 @@ class PersonSource(SimulatedPerson):
     def __iter__(self) -> Iterator[Block | Gap | None]:
         idle_ns = 0
         for item in self._received():
-            self._start_ns = self._start_ns or time.monotonic_ns()
+            self._start_ns = self._start_ns or monotonic_ns()
             samples = item.samples if isinstance(item, Gap) else len(item)
             due_ns = self._scheduled_ns(self._samples + samples)
-            while (now_ns := time.monotonic_ns()) < due_ns or now_ns >= idle_ns:
+            while (now_ns := monotonic_ns()) < due_ns or now_ns >= idle_ns:
                 if now_ns >= idle_ns:
                     idle_ns = now_ns + IDLE_NS
                     yield None

@@ -5,7 +5,6 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import asdict
-from time import monotonic_ns
 from typing import Any, Protocol
 
 from phonate.decoder import Decoder, Frame
@@ -20,6 +19,7 @@ from phonate.signals import FRAMES_PER_SECOND, Counts, frame_end
 from phonate.sources import Source
 from phonate.sources.file import LATE_LABEL
 from phonate.stages.lessons import Lesson
+from phonate.system.clock import fine_timers, monotonic_ns
 
 TICK_NS = 100_000_000
 PATIENCE_FRAMES = 10 * FRAMES_PER_SECOND
@@ -47,7 +47,8 @@ def undisturbed() -> Iterator[None]:
     gc.freeze()
     sys.setswitchinterval(1e-4)  # how long an output's thread may keep the loop from the GIL
     try:
-        yield
+        with fine_timers():
+            yield
     finally:
         sys.setswitchinterval(switch_s)
         gc.unfreeze()

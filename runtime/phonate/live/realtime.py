@@ -2,7 +2,6 @@
 
 import ctypes
 import os
-import resource
 import sys
 import threading
 from collections.abc import Iterator
@@ -14,6 +13,7 @@ PRIORITY = 49
 
 MCL_CURRENT, MCL_FUTURE, MCL_ONFAULT = 1, 2, 4
 ISOLATED_CPUS = Path("/sys/devices/system/cpu/isolated")
+ONLY_LINUX = "Real-time priority, a core of its own and locked memory need Linux."
 GRANT = "Add the line '{user} - {limit}' to /etc/security/limits.d/phonate.conf, then log in again."
 
 _cores_left: set[int] = set()
@@ -23,7 +23,7 @@ _cores_left: set[int] = set()
 def enter_realtime() -> list[str]:
     """Take what the calling thread has the right to; return a warning for each thing refused."""
     if sys.platform != "linux":
-        return ["Real-time priority, affinity and locked memory need Linux."]
+        return [ONLY_LINUX]
     return [warning for step in (_raise_priority, _pin, _lock_memory) if (warning := step())]
 
 
@@ -45,7 +45,7 @@ def lend_realtime(thread: threading.Thread) -> Iterator[None]:
         yield
 
 
-def _restore(policy: int, priority: os.sched_param) -> None:
+def _restore(policy: int, priority: "os.sched_param") -> None:
     with suppress(PermissionError):  # a priority from chrt or systemd cannot be taken again
         os.sched_setscheduler(0, policy, priority)
 
@@ -74,6 +74,8 @@ def _pin() -> str | None:
 
 
 def _lock_memory() -> str | None:
+    import resource
+
     # Under a limit, locking future pages would make a later allocation fail.
     unlimited = resource.getrlimit(resource.RLIMIT_MEMLOCK)[0] == resource.RLIM_INFINITY
     if ctypes.CDLL(None, use_errno=True).mlockall(

@@ -4,6 +4,7 @@ import json
 import os
 import select
 import stat
+import sys
 import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ from phonate.decoder import Frame
 from phonate.errors import PhonateError
 from phonate.outputs import Output, Progress
 from phonate.outputs.relay import Relay
+from phonate.system.files import reader_has_gone
 
 if TYPE_CHECKING:
     from phonate.text import Text
@@ -53,9 +55,10 @@ class JsonLines(Output):
         self._relay = Relay(PATIENCE_S)
         # A pipe with room takes PIPE_BUF bytes without blocking. A disk or a terminal promises
         # nothing, and O_NONBLOCK would reach every process that shares the descriptor.
-        self._is_pipe = stat.S_ISFIFO(os.fstat(descriptor).st_mode)
-        self._room = select.poll()
-        self._room.register(descriptor, select.POLLOUT)
+        self._is_pipe = sys.platform == "linux" and stat.S_ISFIFO(os.fstat(descriptor).st_mode)
+        if self._is_pipe:
+            self._room = select.poll()
+            self._room.register(descriptor, select.POLLOUT)
 
     @property
     def dropped(self) -> int:
@@ -142,5 +145,5 @@ class JsonLines(Output):
             os.close(own)
         self._relay.close()
         error = self._relay.error
-        if error and not isinstance(error, BrokenPipeError):
+        if error and not reader_has_gone(error):
             raise PhonateError(f"Cannot write the results: {error.strerror}. Send them elsewhere.")

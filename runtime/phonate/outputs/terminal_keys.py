@@ -3,9 +3,14 @@
 import os
 import re
 import select
-import termios
+import sys
 from contextlib import suppress
 from typing import Any
+
+if sys.platform == "win32":
+    from phonate.system.windows_console import is_console, typed
+else:
+    import termios
 
 STDIN = 0
 ESCAPE = "\x1b"
@@ -21,6 +26,8 @@ class TerminalKeys:
 
     @property
     def available(self) -> bool:
+        if sys.platform == "win32":
+            return is_console(STDIN)
         try:
             return os.tcgetpgrp(STDIN) == os.getpgrp()
         except OSError:
@@ -30,6 +37,8 @@ class TerminalKeys:
         """The keys since the last call, in lower case."""
         if not self.available:
             return ""
+        if sys.platform == "win32":
+            return typed().lower()
         with suppress(OSError, termios.error):  # the terminal has hung up
             self._unbuffer()
             if select.select([STDIN], [], [], 0)[0]:

@@ -19,6 +19,7 @@ from phonate.recordings.edf import annotations as tal
 from phonate.recordings.edf.header import RECORD_COUNT_AT
 from phonate.recordings.edf.writer import annotation_signal, pack, pack_annotations, plan_header
 from phonate.signals import RAILS_24_BIT, Counts, Layout
+from phonate.system.files import BINARY, read_at, write_at
 
 RECORD_S = Fraction(1, 2)
 POLL_S = 0.1
@@ -177,7 +178,7 @@ class _GrowingFile:
         self._label = label
         self._finished_at: int | None = None
         self.descriptor = os.open(
-            path, os.O_RDWR | os.O_CREAT | (os.O_TRUNC if overwrite else os.O_EXCL), 0o666
+            path, os.O_RDWR | BINARY | os.O_CREAT | (os.O_TRUNC if overwrite else os.O_EXCL), 0o666
         )
         try:
             self._write(self._header.encode(datetime.now()), 0)
@@ -218,7 +219,7 @@ class _GrowingFile:
             return
         for record in reversed(range(self._records)):
             at, size = self._annotations_of(record)
-            text = os.pread(self.descriptor, size, at)
+            text = read_at(self.descriptor, size, at)
             if entry in text:
                 self._write(text.replace(entry, b"", 1).ljust(size, b"\0"), at)
                 return
@@ -270,6 +271,4 @@ class _GrowingFile:
         return self._header.size + record * self._record_bytes + start, self._record_bytes - start
 
     def _write(self, data: bytes, at: int) -> None:
-        while data:
-            written = os.pwrite(self.descriptor, data, at)
-            data, at = data[written:], at + written
+        write_at(self.descriptor, data, at)

@@ -24,6 +24,7 @@ from phonate.sources.boards.native import Native
 from phonate.sources.clocks.rates import unusable_rate
 from phonate.sources.file import FileSource
 from phonate.sources.source import Block, Source, SourceSettings
+from phonate.system import serial_ports
 
 __all__ = ["Block", "Source", "SourceSettings", "open_source", "serial_port"]
 
@@ -94,12 +95,12 @@ def _open(
     if kind in ("tcp", "udp") and "://" in spec:
         raise SourceError(f"Give the format too, as in native:{spec} or lines:{spec},rate=500.")
     path = Path(spec)
-    if path.is_char_device() or (spec in BOARDS and not path.exists()):
+    if serial_ports.is_port(spec) or (spec in BOARDS and not path.exists()):
         raise SourceError(
-            f"Give both the board and its port, as in cyton:/dev/ttyUSB0, not '{spec}'. "
-            f"The boards are: {', '.join(BOARDS)}."
+            f"Give both the board and its port, as in cyton:{serial_ports.EXAMPLE}, "
+            f"not '{spec}'. The boards are: {', '.join(BOARDS)}."
         )
-    if colon and not path.exists():
+    if colon and not (path.drive or path.exists()):
         raise SourceError(
             f"'{spec}' is not a file, and '{kind}' is not a kind of source. "
             + suggest(kind, [*BOARDS, "lsl", "brainflow", *added.names])

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from time import monotonic_ns
 
 from phonate.recordings.recording import Gap, Recording
 from phonate.signals import frame_end, frames_in
 from phonate.sources.source import Block, Source
+from phonate.system.clock import monotonic_ns
 
 LATE_LABEL = "BAD_late"
 """Marks a backlog in a recorded run, so that a replay stays silent where the run did."""

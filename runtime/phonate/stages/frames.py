@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from time import monotonic_ns
 from typing import Any
 
 from phonate._native import ffi
 from phonate.signals import FRAMES_PER_SECOND
 from phonate.stages.decision import Event, Release, Utterance
+from phonate.system.clock import monotonic_ns
 
 
 @dataclass(slots=True)
@@ -27,7 +27,7 @@ class Frame:
     utterance: Utterance | None = None
     """Once for each, when all of it has been heard: with its event, or after it, or refused."""
     due_ns: int | None = field(default=None, compare=False, repr=False)
-    """In a live loop: when its last sample was due, by `time.monotonic_ns`."""
+    """In a live loop: when its last sample was due, by `time.perf_counter_ns`."""
 
     @property
     def age_s(self) -> float:

@@ -3,6 +3,7 @@
 import ctypes
 import importlib.util
 import os
+import sys
 import weakref
 from ctypes import CFUNCTYPE, POINTER, c_char_p, c_int, c_int64, c_size_t, c_void_p
 from dataclasses import dataclass
@@ -121,7 +122,8 @@ class Library:
 
 @cache
 def _load(folder: str) -> Library | str:
-    found = sorted(Path(folder, "capi").glob("libonnxruntime.*"))
+    name = "onnxruntime.dll" if sys.platform == "win32" else "libonnxruntime.*"
+    found = sorted(Path(folder, "capi").glob(name))
     try:
         return Library(found[-1]) if found else "its wheel has no shared library"
     except (OSError, AttributeError, GraphError) as error:

@@ -1,5 +1,6 @@
 """Files: their names, their permissions, locks, and reading and writing at an offset."""
 
+import errno
 import os
 import re
 import stat
@@ -96,14 +97,25 @@ def locked(path: Path) -> Iterator[None]:
         yield
 
 
+def reader_has_gone(error: OSError) -> bool:
+    """Whether a write failed because its pipe was closed, as by `head`."""
+    return error.errno == errno.EPIPE or (sys.platform == "win32" and error.errno == errno.EINVAL)
+
+
 def read_at(descriptor: int, size: int, offset: int) -> bytes:
-    """For one thread at a time, since it moves the file's position. Windows has no pread."""
-    os.lseek(descriptor, offset, os.SEEK_SET)
-    return os.read(descriptor, size)
+    """As `os.pread`. On Windows it moves the file's position, so one thread at a time may call."""
+    if sys.platform == "win32":
+        os.lseek(descriptor, offset, os.SEEK_SET)
+        return os.read(descriptor, size)
+    return os.pread(descriptor, size, offset)
 
 
 def write_at(descriptor: int, data: bytes, offset: int) -> None:
-    """All of it, and likewise for one thread at a time."""
-    os.lseek(descriptor, offset, os.SEEK_SET)
+    """All of it, and otherwise like `read_at`."""
     while data:
-        data = data[os.write(descriptor, data) :]
+        if sys.platform == "win32":
+            os.lseek(descriptor, offset, os.SEEK_SET)
+            written = os.write(descriptor, data)
+        else:
+            written = os.pwrite(descriptor, data, offset)
+        data, offset = data[written:], offset + written

@@ -1,7 +1,6 @@
 """The labels of an EDF or BDF file: its annotation signals, and its trigger channels."""
 
 import math
-import os
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -17,6 +16,7 @@ from phonate.recordings.edf.header import Header, Signal
 from phonate.recordings.edf.samples import FileSamples
 from phonate.recordings.recording import Annotation
 from phonate.recordings.roles import trigger_annotations
+from phonate.system.files import read_at
 
 LONGEST_PAUSE_S = 7 * 86400
 BLOCK_SAMPLES = 2**18
@@ -59,7 +59,7 @@ def _lists(file: BinaryIO, header: Header) -> Iterator[list[Annotation]]:
     lists = [i for i, signal in enumerate(header.signals) if signal.holds_annotations]
     for record in range(header.records if lists else 0):
         at = header.size + record * offsets[-1]
-        raw = (os.pread(file.fileno(), offsets[i + 1] - offsets[i], at + offsets[i]) for i in lists)
+        raw = (read_at(file.fileno(), offsets[i + 1] - offsets[i], at + offsets[i]) for i in lists)
         yield list(tal.decode(b"\0".join(raw)))
 
 

@@ -1,5 +1,6 @@
 """A board on a serial port or a network: what all share, from the first byte to reconnecting."""
 
+import sys
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -21,6 +22,7 @@ from phonate.sources.clocks.watchdog import Watchdog
 from phonate.sources.links.port import Port
 from phonate.sources.links.sniffing import resemblance
 from phonate.sources.source import IDLE_NS, IDLE_S, SILENCE_S, Block, Source, SourceSettings
+from phonate.system.serial_ports import EXAMPLE
 
 MOST_BACKLOG_BYTES = lib.PHN_PARSER_BYTES - 3 * lib.PHN_MAX_WRITE
 """What a driver hears while it learns a board's format goes to the parser, so no sample is lost."""
@@ -60,7 +62,7 @@ class Driver(ABC):
 
     def __init__(self, address: Address) -> None:
         options = self.options + ("boot",) * self.speaks
-        if address.scheme:
+        if address.scheme not in ("", "socket"):
             if not self.networked:
                 raise SourceError(
                     f"{address.kind} needs a serial port. Only lines and native come over a "
@@ -70,7 +72,7 @@ class Driver(ABC):
             options += NETWORK_OPTIONS.get(address.scheme, ())
         address.allow(options)
         if not address.target:
-            raise SourceError(f"Give the board's port too, as in {address.kind}:/dev/ttyUSB0.")
+            raise SourceError(f"Give the board's port too, as in {address.kind}:{EXAMPLE}.")
         self.address, self.path = address, address.target
         self.baud = round(address.positive("baud", self.default_baud))
         self.guard = address.choices("guard", ("on", "off"), "on") == ["on"]
@@ -83,12 +85,14 @@ class Driver(ABC):
 
     def make_port(self, busy_poll: bool = False) -> Port:
         if not self.address.scheme:
-            return Port(self.path, self.baud, busy_poll)
-        from phonate.sources.links.network import TcpPort, UdpPort
+            return local_port(self.path, self.baud, busy_poll)
+        from phonate.sources.links.network import BridgedPort, TcpPort, UdpPort
 
         if self.address.scheme == "udp":
             return UdpPort(self.address, busy_poll, self.recognises)
-        return TcpPort(self.address, busy_poll)
+        return (BridgedPort if self.address.scheme == "socket" else TcpPort)(
+            self.address, busy_poll
+        )
 
     def open(self, port: Port) -> None:
         """Open the port, and return once the board can safely be spoken to.
@@ -127,6 +131,14 @@ class Driver(ABC):
 
     def stop(self, port: Port) -> None:
         port.write(b"s")
+
+
+def local_port(path: str, baud: int, busy_poll: bool = False) -> Port:
+    if sys.platform == "linux":
+        from phonate.sources.links.terminal import TerminalPort
+
+        return TerminalPort(path, baud, busy_poll)
+    return Port(path, baud, busy_poll)
 
 
 Receiver = Callable[[Any, Port], Iterator[tuple[int, int]]]

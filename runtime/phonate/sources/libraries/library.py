@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from itertools import pairwise
-from time import monotonic_ns, sleep
+from time import sleep
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from phonate.sources.clocks.sample_clock import SampleClock
 from phonate.sources.clocks.watchdog import Watchdog
 from phonate.sources.libraries.triggers import Codes, Triggers
 from phonate.sources.source import IDLE_NS, IDLE_S, SILENCE_S, Block, Source, SourceSettings
+from phonate.system.clock import monotonic_ns
 
 DEFAULT_SCALE = microvolts_per_count(24)
 """Floats become 24-bit counts at a Cyton's scale, which spans +-187 mV."""

@@ -3,12 +3,14 @@
 import errno
 import os
 import re
-import select
+import selectors
 import socket
 import struct
+import sys
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from ipaddress import ip_address
 from typing import Any, Self
@@ -21,14 +23,16 @@ from phonate.sources.links.sniffing import resemblance
 from phonate.sources.source import IDLE_S, SILENCE_S
 
 LOOPBACK = "127.0.0.1"
-URL = re.compile(r"(tcp|udp)://(?:\[([^\]]+)\]|([^:/\[\]]*)):([0-9]{1,5})/?")
+URL = re.compile(r"(tcp|udp|socket)://(?:\[([^\]]+)\]|([^:/\[\]]*)):([0-9]{1,5})/?")
 FIRST_WAIT_S, RETRY_WAIT_S = 8.0, 1.0
 """How long to wait for a board: at the start, when it may be joining the network, and after."""
 RECEIVE_BUFFER_BYTES = 1 << 21
+DONT_WAIT = getattr(socket, "MSG_DONTWAIT", 0)
+OWN_ADDRESS = {"linux": "hostname -I", "win32": "ipconfig"}.get(sys.platform, "ifconfig")
 CURE_OF_ERRNO = {
     errno.EADDRINUSE: "another program is using that port. Close it, or choose another port.",
     errno.EADDRNOTAVAIL: "that is not an address of this computer. Give the address that the "
-    "board sends to, which `hostname -I` shows; the board's own goes in from=.",
+    f"board sends to, which `{OWN_ADDRESS}` shows; the board's own goes in from=.",
     errno.EACCES: "permission denied. Choose a port above 1023.",
 }
 
@@ -55,17 +59,18 @@ class Url:
 
     def open(self) -> tuple[socket.socket, Any]:
         """A new socket of the right kind, and this address as that socket takes it."""
-        kind = socket.SOCK_STREAM if self.scheme == "tcp" else socket.SOCK_DGRAM
+        kind = socket.SOCK_DGRAM if self.scheme == "udp" else socket.SOCK_STREAM
         family, _, _, _, address = min(resolve(self.host or LOOPBACK, self.port, kind))
         return socket.socket(family, kind), address
 
     def listen(self) -> socket.socket:
         opened, address = self.open()
         try:
-            if self.scheme == "tcp":  # with UDP, this would let two programs share the port
+            # With UDP, or on Windows, this would let two programs share the port.
+            if self.scheme != "udp" and sys.platform != "win32":
                 opened.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             opened.bind(address)
-            if self.scheme == "tcp":
+            if self.scheme != "udp":
                 opened.listen()
         except OSError as error:
             opened.close()
@@ -126,10 +131,12 @@ class SocketPort(Port, ABC):
                 "and that the board is on and has joined this computer's network."
             ) from error
         self._wait_s = RETRY_WAIT_S
-        opened.setblocking(not self.busy_poll)
-        idle = struct.pack("ll", 0, round(IDLE_S * 1e6))
-        opened.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, idle)
-        self.descriptor, self.read_into = opened.fileno(), self._read_into
+        self.read_into = self._read_into
+        opened.setblocking(sys.platform == "linux" and not self.busy_poll)
+        if sys.platform == "linux":
+            idle = struct.pack("ll", 0, round(IDLE_S * 1e6))
+            opened.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, idle)
+            self.descriptor = opened.fileno()
 
     def _read_into(self, buffer: Any) -> int:
         assert self._socket
@@ -138,8 +145,10 @@ class SocketPort(Port, ABC):
             try:
                 return self._receive(self._socket, buffer)
             except BlockingIOError:
-                if not self.busy_poll or time.monotonic() >= deadline_s:
+                if self._socket.getblocking() or time.monotonic() >= deadline_s:
                     return 0
+                if not self.busy_poll:
+                    is_readable(self._socket, deadline_s)
             except InterruptedError:
                 if time.monotonic() >= deadline_s:
                     return 0
@@ -160,7 +169,7 @@ class SocketPort(Port, ABC):
         source = f" from {min(self._hosts)}" if self._hosts else ""
         cure = (
             "Only this computer can reach that address. For a board on a network, give this "
-            "computer's address there, which `hostname -I` shows, or 0.0.0.0 for all of them."
+            f"computer's address there, which `{OWN_ADDRESS}` shows, or 0.0.0.0 for all of them."
             if ip_address(listener.getsockname()[0]).is_loopback
             else "Check that the board sends to that address and port, and check the firewall."
         )
@@ -169,9 +178,9 @@ class SocketPort(Port, ABC):
 
 def is_readable(opened: socket.socket, deadline_s: float) -> bool:
     left_s = deadline_s - time.monotonic()
-    poll = select.poll()
-    poll.register(opened, select.POLLIN)
-    return left_s > 0 and bool(poll.poll(left_s * 1000))
+    with selectors.DefaultSelector() as selector:
+        selector.register(opened, selectors.EVENT_READ)
+        return left_s > 0 and bool(selector.select(left_s))
 
 
 class TcpPort(SocketPort):
@@ -221,7 +230,7 @@ class TcpPort(SocketPort):
     def check(self) -> None:
         assert self._socket
         try:
-            closed = not self._socket.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT)
+            closed = not self._socket.recv(1, socket.MSG_PEEK | DONT_WAIT)
         except BlockingIOError:
             return
         if closed:
@@ -229,7 +238,21 @@ class TcpPort(SocketPort):
 
     def write(self, command: bytes) -> None:
         if self._socket:
-            self._socket.send(command, socket.MSG_DONTWAIT)
+            self._socket.send(command, DONT_WAIT)
+
+
+class BridgedPort(TcpPort):
+    """A serial port behind a TCP server, such as ser2net or the simulator: pyserial's socket://."""
+
+    serial = True
+
+    def set_baud(self, baud: int) -> None:
+        pass
+
+    def discard_input(self) -> None:
+        assert self._socket
+        with suppress(BlockingIOError):
+            self._socket.recv(RECEIVE_BUFFER_BYTES, DONT_WAIT)
 
 
 class UdpPort(SocketPort):
@@ -269,14 +292,17 @@ class UdpPort(SocketPort):
                 if self._recognises(datagram):
                     return sender
                 others = others[-self.read_bytes :] + datagram
-            listener.recv(1)
+            listener.recv(self.read_bytes)  # whole, or Windows would call it an error
         if not others:
             raise self._nothing_came(listener)
         cure = resemblance(others, self.path, self._kind) or self.wrong_board
         raise SourceError(f"What comes to {self.path} is {others[-60:]!r}, not samples. {cure}")
 
     def _receive(self, opened: socket.socket, buffer: Any) -> int:
-        length, sender = opened.recvfrom_into(buffer)
+        try:
+            length, sender = opened.recvfrom_into(buffer)
+        except ConnectionResetError:  # Windows, saying that an earlier command found no listener
+            raise InterruptedError from None
         self.foreign_datagrams += sender != self._sender
         if sender != self._sender or not length:
             raise InterruptedError

@@ -1,26 +1,24 @@
-"""A serial port, opened through pyserial and read with one system call."""
+"""A serial port, on any system, through pyserial."""
 
 import errno
-import io
-import os
-import select
-import termios
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from serial import Serial
 
 from phonate._native import lib
 from phonate.errors import SourceError
-from phonate.sources.source import IDLE_S
+from phonate.sources.source import IDLE_S, SILENCE_S
+from phonate.system import serial_ports
+from phonate.system.clock import monotonic_ns
 
+IN_USE = "another program is using it. Close that program."
 CURE_OF_ERRNO = {
-    errno.ENOENT: "there is no such port. Plug the board in, and look in /dev/serial/by-id/.",
+    errno.ENOENT: f"there is no such port. {serial_ports.FINDING}",
     errno.EACCES: "permission denied. Run `sudo usermod -aG dialout $USER`, then log in again.",
-    errno.EBUSY: "another program is using it. Close that program.",
-    errno.EAGAIN: "another program is using it. Close that program.",
+    errno.EBUSY: IN_USE,
+    errno.EAGAIN: IN_USE,
 }
 
 
@@ -32,8 +30,8 @@ class Port:
     read_bytes: int = lib.PHN_MAX_WRITE
     """The size of that buffer."""
     descriptor: int | None = None
-    """For C to read instead, once the port is open. A simulated port has none."""
-    now_ns: Callable[[], int] = time.monotonic_ns
+    """For C to read instead, once the port is open. Only Linux's real ports have one."""
+    now_ns: Callable[[], int] = monotonic_ns
     serial = True
     gone = "was unplugged"
     wrong_board = "Check the kind of board and the baud rate."
@@ -54,11 +52,12 @@ class Port:
     def await_device(self, seconds: float) -> None:
         """Allow for a port that is still being created, by udev or by a simulator."""
         deadline = time.monotonic() + seconds
-        while not Path(self.path).exists() and time.monotonic() < deadline:
+        while not serial_ports.exists(self.path) and time.monotonic() < deadline:
             time.sleep(0.02)
 
     def open(self) -> None:
-        self._set_up(lambda: Serial(self.path, self._baud, exclusive=True))
+        waits = {"timeout": IDLE_S, "write_timeout": SILENCE_S}
+        self._set_up(lambda: Serial(self.path, self._baud, exclusive=True, **waits))
 
     def set_baud(self, baud: int) -> None:
         """Without closing the port, which would restart an Arduino."""
@@ -75,45 +74,44 @@ class Port:
     def _set_up(self, opened: Callable[[], Serial]) -> None:
         try:
             self._serial = opened()
-            descriptor = self._serial.fileno()
-            # With the timeout in the terminal driver, a wake-up needs no select() before its read.
-            attributes = termios.tcgetattr(descriptor)
-            attributes[-1][termios.VMIN] = 0
-            attributes[-1][termios.VTIME] = 0 if self.busy_poll else round(IDLE_S * 10)
-            termios.tcsetattr(descriptor, termios.TCSANOW, attributes)
-            os.set_blocking(descriptor, True)
-        except (OSError, ValueError, OverflowError, termios.error) as error:
+            self._prepare_reads(self._serial)
+        except (OSError, ValueError, OverflowError, serial_ports.TerminalError) as error:
             self.close()
             cure = CURE_OF_ERRNO.get(
-                getattr(error, "errno", 0),
+                serial_ports.errno_of(error),
                 f"it is not a serial port that runs at {self._baud} baud. Check the path.",
             )
             raise SourceError(f"Cannot open '{self.path}': {cure}") from error
-        self.descriptor = descriptor
-        self._file = io.FileIO(descriptor, "r+", closefd=False)
-        self.read_into = self._spin if self.busy_poll else self._file.readinto
 
-    def _spin(self, buffer: Any) -> int | None:
-        deadline = time.monotonic() + IDLE_S
-        while not (length := self._file.readinto(buffer)) and time.monotonic() < deadline:
-            pass
-        return length
+    def _prepare_reads(self, serial: Serial) -> None:
+        def read_into(buffer: Any) -> int:
+            deadline = time.monotonic() + IDLE_S
+            while self.busy_poll and not serial.in_waiting and time.monotonic() < deadline:
+                pass
+            if heard := serial.read(1):
+                heard += serial.read(min(serial.in_waiting, len(buffer) - 1))
+            buffer[: len(heard)] = heard
+            return len(heard)
+
+        serial_ports.enlarge_buffer(serial)
+        self.read_into = read_into
+
+    def waiting(self) -> bytes:
+        """What has arrived already."""
+        return self._serial.read(self._serial.in_waiting) if self._serial else b""
 
     def check(self) -> None:
-        """Tell an unplugged port from a quiet one: reading either gives no bytes."""
-        poll = select.poll()
-        poll.register(self._file, select.POLLHUP)
-        if poll.poll(0):
-            raise OSError(errno.ENODEV, os.strerror(errno.ENODEV))
+        """Tell an unplugged port from a quiet one, where reading either gives no bytes."""
 
     def write(self, command: bytes) -> None:
         if self._serial is not None:
-            self._file.write(command)
+            self._serial.write(command)
 
     def discard_input(self) -> None:
+        assert self._serial
         try:
-            termios.tcflush(self._file, termios.TCIFLUSH)
-        except termios.error as error:
+            self._serial.reset_input_buffer()
+        except serial_ports.TerminalError as error:
             raise OSError(*error.args) from error
 
     def pause(self, seconds: float) -> None:

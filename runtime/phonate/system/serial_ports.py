@@ -1,0 +1,62 @@
+"""How each system names, lists and refuses serial ports."""
+
+import errno
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+if sys.platform == "win32":
+    TerminalError = OSError
+    EXAMPLE = "COM3"
+    FINDING = "Plug the board in, and look under Ports in Device Manager."
+else:
+    import termios
+
+    TerminalError = termios.error
+    EXAMPLE = "/dev/cu.usbserial-DM00Q0QN" if sys.platform == "darwin" else "/dev/ttyUSB0"
+    FINDING = "Plug the board in, and look " + (
+        "for /dev/cu.usb*." if sys.platform == "darwin" else "in /dev/serial/by-id/."
+    )
+
+DEVICES = Path("/dev")
+COM = re.compile(r"(?:\\\\\.\\)?(COM\d+)", re.IGNORECASE)
+BUFFER_BYTES = 1 << 20
+
+
+def is_port(name: str) -> bool:
+    return bool(COM.fullmatch(name)) if sys.platform == "win32" else Path(name).is_char_device()
+
+
+def exists(name: str) -> bool:
+    """Without opening it, which would restart an Arduino."""
+    if sys.platform == "win32":
+        import ctypes
+
+        device = name.removeprefix("\\\\.\\")
+        target = ctypes.create_unicode_buffer(1024)
+        return bool(ctypes.windll.kernel32.QueryDosDeviceW(device, target, len(target)))
+    return Path(name).exists()
+
+
+def usb_ports() -> list[str]:
+    if sys.platform == "win32":
+        from serial.tools.list_ports import comports
+
+        return [port.device for port in sorted(comports()) if port.vid]
+    patterns = ("cu.*usb*", "cu.*USB*") if sys.platform == "darwin" else ("ttyUSB*", "ttyACM*")
+    return sorted({str(port) for pattern in patterns for port in DEVICES.glob(pattern)})
+
+
+def errno_of(refusal: Exception) -> int:
+    """On Windows pyserial keeps only the cause's text, and a port that is denied is in use."""
+    if sys.platform == "win32":
+        causes = {"FileNotFoundError": errno.ENOENT, "PermissionError": errno.EBUSY}
+        return next((number for name, number in causes.items() if name in str(refusal)), 0)
+    return getattr(refusal, "errno", 0)
+
+
+def enlarge_buffer(serial: Any) -> None:
+    """Windows would keep 4 kB, which a fast board fills in 20 ms."""
+    if sys.platform == "win32":
+        serial.set_buffer_size(BUFFER_BYTES, 4096)

@@ -1,5 +1,6 @@
 import sys
 import sysconfig
+import tomllib
 from pathlib import Path
 from shutil import copytree, ignore_patterns, rmtree
 from subprocess import check_call
@@ -46,6 +47,13 @@ class BuildWithZig(build_ext):
             self.copy_file(str(built), str(target))
 
 
+def dependencies() -> list[str]:
+    """A 32-bit Raspberry Pi OS can record, but has no onnxruntime. On a Pi 4 it says aarch64."""
+    wanted = tomllib.loads(Path("pyproject.toml").read_text("utf-8"))["tool"]["phonate"]
+    fits = sys.maxsize > 2**32
+    return [each for each in wanted["dependencies"] if fits or not each.startswith("onnxruntime")]
+
+
 push = Extension(
     "phonate._push",
     ["csrc/python/push.c"],
@@ -54,6 +62,7 @@ push = Extension(
     py_limited_api=True,
 )
 setup(
+    install_requires=dependencies(),
     cffi_modules=["csrc/build_native.py:builder"],
     ext_modules=[push],
     cmdclass={

@@ -13,14 +13,16 @@ from pathlib import Path
 from phonate.commands.doctor_finding import Finding
 from phonate.commands.doctor_source import check_impedance, check_source
 from phonate.errors import PhonateError
+from phonate.live.realtime import ONLY_LINUX
 from phonate.sources import serial_port
 from phonate.sources.links import ftdi
 from phonate.stages import kernel
+from phonate.system import serial_ports
+from phonate.system.processes import spelled
 
 CPUS = Path("/sys/devices/system/cpu")
-DEVICES = Path("/dev")
 PATIENCE_S = 60
-REINSTALL = "pip install --force-reinstall 'onnxruntime!=1.21.0'"
+REINSTALL = spelled(["pip", "install", "--force-reinstall", "onnxruntime!=1.21.0"])
 
 
 def check_all(
@@ -29,29 +31,29 @@ def check_all(
     model: Path | None = None,
     duration_s: float | None = None,
 ) -> Iterator[Finding]:
-    yield from (
-        check() for check in (check_kernel, check_onnxruntime, check_governor, check_rights)
-    )
+    yield from (check() for check in (check_kernel, check_onnxruntime))
+    if sys.platform == "linux":
+        yield from (check() for check in (check_governor, check_rights))
+    else:
+        yield Finding("real time", "ok", f"None to ask for. {ONLY_LINUX}")
     try:
         port = serial_port(spec) if spec else None
     except PhonateError as error:
         yield Finding("source", "failed", str(error))
         return
-    ports = (
-        [port]
-        if port
-        else sorted(str(p) for kind in ("USB", "ACM") for p in DEVICES.glob(f"tty{kind}*"))
-    )
+    ports = [port] if port else serial_ports.usb_ports()
     if not spec and not ports:
         yield Finding(
             "port", "warning", "No USB serial port. Plug the board in, or give its SOURCE."
         )
     reachable = True
     for each in ports if port or not spec else ():
-        yield (finding := check_port(Path(each), needed=bool(spec)))
+        yield (finding := check_port(each, needed=bool(spec)))
         reachable = finding.status == "ok"
         if warning := ftdi.latency_warning(each):
             yield Finding("FTDI timer", "warning", warning)
+        elif reachable and sys.platform == "darwin":
+            yield Finding("FTDI timer", "ok", ftdi.ON_MACOS)
         elif reachable:
             held_ms = ftdi.latency_ms(each)
             yield Finding(
@@ -93,6 +95,9 @@ def check_onnxruntime() -> Finding:
         return Finding(
             "onnxruntime", "failed", "There is none for 32-bit systems. Install a 64-bit one."
         )
+    elif "DLL load failed" in output:
+        cure = "winget install Microsoft.VCRedist.2015+.x64"
+        return Finding("onnxruntime", "failed", f"It needs the Visual C++ runtime. Run:\n  {cure}")
     else:
         cause = f"It cannot be imported ({output})."
     return Finding("onnxruntime", "failed", f"{cause} Run:\n  {REINSTALL}")
@@ -139,13 +144,12 @@ def check_rights() -> Finding:
     return Finding("real time", "ok", "priority, affinity and locked memory are allowed")
 
 
-def check_port(port: Path, needed: bool) -> Finding:
-    if not port.exists():
-        return Finding(
-            "port",
-            "failed",
-            f"There is no {port}. Plug the board in, and look in /dev/serial/by-id/.",
-        )
+def check_port(name: str, needed: bool) -> Finding:
+    if not serial_ports.exists(name):
+        return Finding("port", "failed", f"There is no {name}. {serial_ports.FINDING}")
+    if sys.platform != "linux":  # elsewhere, anyone may open one
+        return Finding("port", "ok", f"{name} is there")
+    port = Path(name)
     if os.access(port, os.R_OK | os.W_OK):
         return Finding("port", "ok", f"{port} can be read and written")
     group = "dialout"

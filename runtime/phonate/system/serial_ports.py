@@ -2,7 +2,9 @@
 
 import errno
 import re
+import struct
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,8 @@ else:
 DEVICES = Path("/dev")
 COM = re.compile(r"(?:\\\\\.\\)?(COM\d+)", re.IGNORECASE)
 BUFFER_BYTES = 1 << 20
+IOSSDATALAT = 0x8008_5400
+"""From IOKit/serial/ioss.h: sets how long a driver may hold received bytes back."""
 
 
 def is_port(name: str) -> bool:
@@ -56,7 +60,12 @@ def errno_of(refusal: Exception) -> int:
     return getattr(refusal, "errno", 0)
 
 
-def enlarge_buffer(serial: Any) -> None:
-    """Windows would keep 4 kB, which a fast board fills in 20 ms."""
+def tune(serial: Any) -> None:
+    """Set an open pyserial port up for a stream that must be neither late nor lost."""
     if sys.platform == "win32":
-        serial.set_buffer_size(BUFFER_BYTES, 4096)
+        serial.set_buffer_size(BUFFER_BYTES, 4096)  # a fast board fills the usual 4 kB in 20 ms
+    elif sys.platform == "darwin":
+        import fcntl
+
+        with suppress(OSError):  # not every driver has such a timer
+            fcntl.ioctl(serial.fileno(), IOSSDATALAT, struct.pack("L", 1))

@@ -1,11 +1,10 @@
 """Keys from a console on Windows, which has no termios."""
 
+import ctypes
+import msvcrt
 import sys
 
 assert sys.platform == "win32"
-
-import ctypes
-import msvcrt
 
 TWO_PARTS = "\0\xe0"
 """An arrow or a function key comes as one of these, and then a letter that nobody typed."""

@@ -52,7 +52,7 @@ def test_a_stock_board_computer_gets_each_cure(tmp_path, monkeypatch):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(doctor_checks, "CPUS", tmp_path)
-    monkeypatch.setattr(doctor_checks, "DEVICES", tmp_path)
+    monkeypatch.setattr("phonate.system.serial_ports.DEVICES", tmp_path)
     monkeypatch.setattr(ftdi, "SYSFS", tmp_path / "usb")
     monkeypatch.setattr(doctor_checks.os, "access", lambda *_: False)
     monkeypatch.setenv("PHONATE_KERNEL", "sse9")

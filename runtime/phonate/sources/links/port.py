@@ -93,7 +93,7 @@ class Port:
             buffer[: len(heard)] = heard
             return len(heard)
 
-        serial_ports.enlarge_buffer(serial)
+        serial_ports.tune(serial)
         self.read_into = read_into
 
     def waiting(self) -> bytes:

@@ -50,7 +50,7 @@ MARKER_DETAIL_NAME = (
 DEVICE_NAME = (
     r"(.* )?(raw ?)?cq( .*)?|(eq|hsi) .+|.*(quality|battery|impedance|rssi).*|temperature"
     r"|v?batt?( ?(level|v|mv|pct))?|(.* )?lead ?off.*|poor ?signal.*|headband ?on|firmware.*"
-    r"|(.* )?contact( .*)?|signal ?strength"
+    r"|(.* )?contact( .*)?|signal ?strength|snr"
     r"|attention|meditation|(delta|theta|alpha|beta|gamma) [a-z]{1,2}(\d+|z)"
 )
 """What a headset says of itself, and what it works out from the signal."""

@@ -139,7 +139,7 @@ def _is_prose(lines: list[str]) -> bool:
 
 def _tabular(head: list[str]) -> list[str]:
     """The lines that show the delimiter: no comments or settings, and no quoted text."""
-    lines = [re.sub(r'"[^"]*"', "_", line).strip("\n ") for line in head]
+    lines = [re.sub(r'"[^"]*"', "_", line).lstrip().rstrip("\n ") for line in head]
     for aside in (re.compile("$|[%#]"), PROSE):
         lines = [line for line in lines if not aside.match(line)] or lines
     return lines
@@ -151,7 +151,7 @@ def _long_separator(head: list[str]) -> str | None:
     found = Counter(separator for line in lines for separator in LONG_SEPARATOR.findall(line))
     for separator, _ in found.most_common(1):
         rests = (line.replace(separator, "") for line in lines if separator in line)
-        if 2 * sum(not {*"\t|"} & {*rest.strip()} for rest in rests) > len(lines):
+        if 2 * sum(not {*"\t|"} & {*rest.strip()} for rest in rests) >= len(lines):
             return str(separator)
     return None
 

@@ -60,6 +60,12 @@ def test_any_clock_gives_the_rate_and_the_gap(read, table, name):
     )
 
 
+def test_seconds_and_their_fraction_in_two_columns(read, table):
+    clock = {"TIME_STAMP_s": 40 + TICKS // 250, "TIME_STAMP_ms": 4 * (TICKS % 250)}
+    recording = read(table(clock | {"chin": NOISE[TICKS, 0]}))
+    assert (recording.layout.rate_hz, recording.gaps) == (250, (Gap(1200, 100),))
+
+
 @pytest.mark.parametrize("rate", [128, 200, 256, 333, 500, 512, 860, 1000])
 def test_whole_milliseconds_invent_no_gaps(read, table, rate):
     recording = read(table({"millis": np.arange(3000) * 1000 // rate, "chin": NOISE[:, 0]}))
@@ -217,7 +223,7 @@ def test_a_clock_that_is_set_while_recording(read, write, table, cli, before_s):
     assert ([c["status"] for c in facts["channels"]], facts["failures"]) == (["ok", "ok"], [])
 
 
-@pytest.mark.parametrize("damaged", ["17x0.0", "?", "#VALUE!", "ERR", "0.000", "91714607995.0"])
+@pytest.mark.parametrize("damaged", ["17x0.0", "?", "#VALUE!", "oops", "0.000", "91714607995.0"])
 @pytest.mark.parametrize("header", [True, False])
 def test_a_first_row_with_a_damaged_time_is_kept_and_named(read, table, capsys, damaged, header):
     times = [damaged, *(UNIX_S + np.arange(1, 3000) / 250).round(3)]

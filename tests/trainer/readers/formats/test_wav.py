@@ -31,6 +31,11 @@ def test_backyard_brains_markers_are_found_beside_it(read, write, tmp_path):
     assert [(a.onset_s, a.label) for a in read(tmp_path).annotations] == [(0.1, "2"), (0.25, "1")]
 
 
+def test_a_session_without_markers_leaves_only_their_header(read, write, tmp_path):
+    write("BYB-events.txt", "# Marker IDs can be any text.\r\n# Marker ID,\tTime (in s)\r\n")
+    assert read(save(tmp_path / "BYB.wav")).annotations == ()
+
+
 def test_beside_another_recording_it_is_only_sound(read, table, tmp_path):
     save(tmp_path / "a.wav")
     table({"chin": COUNTS[:, 0]}, "b.csv")

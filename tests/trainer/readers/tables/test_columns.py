@@ -70,6 +70,16 @@ def test_what_a_device_says_of_itself_is_no_signal(read, table, name):
     assert (recording.layout.names, [*recording.left_out]) == ((*ELECTRODES,), [name])
 
 
+def test_a_grade_or_another_family_of_names_is_no_signal(read, table):
+    muscles = {name: values / 8 for name, values in SIGNAL.items()}
+    recording = read(
+        table({**muscles, "bars": 3 + SIGNAL["chin"] % 2, "lip": 0 * ROWS}), rate_hz=250
+    )
+    assert recording.layout.names == ("chin", "throat", "lip")
+    recording = read(table({**ELECTRODES, "POW.AF3.Theta": muscles["chin"]}), rate_hz=250)
+    assert recording.layout.names == (*ELECTRODES,)
+
+
 @pytest.mark.parametrize(
     "names", [("MarkerIndex", "MarkerType", "MarkerValueInt"), ("event_id", "event no", "event")]
 )
@@ -88,6 +98,7 @@ def test_an_events_type_is_the_label_if_nothing_else_is(read, table):
     [
         *((f"11{mark}13{mark}11", ["11", "13", "11"]) for mark in ":;|+ "),
         ("go;blink", ["go", "blink"]),
+        ("left|blink", ["left", "blink"]),
         ("go: faster", ["go: faster"]),
     ],
 )

@@ -151,11 +151,16 @@ EXPORTS = {
     "units above the names": (f",left (mV),right (mV)\ntime,chin,lip\n{TIMED}", NAMES),
     "a list of units": (f"# Units: s, mV, mV\ntime\tchin\tlip\n{TABBED}", NAMES),
     "a line for each channel": (f"# chin: mV\n# lip, in millivolts\ntime,chin,lip\n{TIMED}", NAMES),
+    "a range for each channel": (
+        f"# chin: range 9 mV\n# lip: ±2 mV max\ntime,chin,lip\n{TIMED}",
+        NAMES,
+    ),
     "BIOPAC, without times": (
         f"a.acq\n500 microSec/sample\n2 channels\nA\nmV\nB\nmV\nCH1,CH7\n600,600\n{BARE}",
         ("CH1", "CH7"),
     ),
     "rows of lengths and gains": (f"# fs=2000\nchin mV,lip mV\n600,300\n24,24\n{BARE}", NAMES),
+    "a row of offsets": (f"time,chin mV,lip mV\nOffset,0.012,-0.03\n{TIMED}", NAMES),
     "a row of scales": (f"# fs=2000\nchin mV,lip mV\n2.5,2.5\n{BARE}", NAMES),
     "R's row names": (
         '"time","chin mV","lip mV"\n' + lines([f'"{n + 1}"' for n in ROWS], TIMES, A, B),

@@ -119,9 +119,23 @@ def test_samples_that_came_twice_are_read_once(read, table, capsys, kind, clock)
     assert f"{len(rows) - 1000} row(s) repeat" in " ".join(capsys.readouterr().err.split())
 
 
-@pytest.mark.parametrize("kind", ["a block", "overlapping reads", "the file"])
+@pytest.mark.parametrize("kind", ["a packet", "a block", "overlapping reads"])
 def test_blocks_that_came_twice_need_no_clock(read, table, kind):
     check(read(table(dict(zip("ab", VALUES[REPEATS[kind]].T, strict=True))), rate_hz=250))
+
+
+def test_rows_that_are_held_go_only_if_a_clock_keeps_the_others_in_place(read, table, capsys):
+    rows = REPEATS["each of many"]
+    signal = dict(zip("ab", VALUES[rows].T, strict=True))
+    check(read(table({"time": rows / 250 + np.arange(1500) % 2 / 1e4} | signal)))
+    assert len(read(table(signal), rate_hz=250).counts) == 1500
+    assert "500 rows repeat earlier ones" in " ".join(capsys.readouterr().err.split())
+
+
+@pytest.mark.parametrize("kind", ["each of many", "a packet", "overlapping reads"])
+def test_a_counter_shows_repeats_in_a_coarse_signal(read, table, kind):
+    rows, coarse = REPEATS[kind], (VALUES[:, :1] / 4).round()
+    check(read(table({"n": rows % 256, "a": coarse[rows, 0]}), rate_hz=250), values=coarse)
 
 
 def test_a_marker_on_a_repeat_is_kept(read, table):
@@ -134,6 +148,7 @@ ALIKE = {
     "a coarse converter": (VALUES[:, 0] / 20).round(),
     "a rail": np.where(ROWS // 100 == 3, 99, VALUES[:, 0]),
     "a test signal": (100 * np.sin(2 * np.pi * (ROWS % 32) / 32)).round(2),
+    "a stretch that was pasted in again": (VALUES @ [1, 1e-3])[np.r_[0:700, 100:400]],
     "an envelope": np.abs(ROWS % 300 - 150),
 }
 

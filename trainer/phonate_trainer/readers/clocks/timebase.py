@@ -59,6 +59,15 @@ class Timing:
     clocks: tuple[WallClock, ...] = ()
 
 
+def with_stamps(clocks: list[Stamps], new: Stamps) -> list[Stamps]:
+    """`new` is one more clock, or the fraction that goes with the last one's whole seconds."""
+    if clocks and clocks[-1].unit in ("s", None) and new.unit in ("ms", "us", "ns"):
+        whole_s, fraction_s = clocks[-1].values, new.values * SECONDS_IN[new.unit]
+        if not np.any(whole_s % 1) and fraction_s.max() < 1 and np.any(np.diff(fraction_s) < 0):
+            return [*clocks[:-1], Stamps(clocks[-1].title, whole_s + fraction_s, "s")]
+    return [*clocks, new]
+
+
 def find_timing(
     name: str,
     rows: int,

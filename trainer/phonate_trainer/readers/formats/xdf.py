@@ -12,7 +12,7 @@ import pyxdf
 
 from phonate.console import holding, suggest, warn
 from phonate.errors import RecordingError
-from phonate.recordings.recording import Annotation, ArrayTrack, Recording
+from phonate.recordings.recording import Annotation, ArrayTrack, Recording, merge_gaps
 from phonate.recordings.roles import BY_NAME, trigger_annotations
 from phonate.recordings.stream_columns import Described, StreamColumns
 from phonate.recordings.units import parse_unit
@@ -25,6 +25,7 @@ from phonate_trainer.readers.formats.xdf_markers import keeps_rate, marker_runs
 from phonate_trainer.readers.options import ReadOptions, exact_rate
 from phonate_trainer.readers.quantise import channel_in, quantise
 from phonate_trainer.readers.tables.columns import Column, matching
+from phonate_trainer.readers.tables.device_columns import made_up_samples
 from phonate_trainer.readers.tables.label_columns import is_label_name, labels_in
 from phonate_trainer.readers.tables.non_signal import without_non_signal
 
@@ -103,8 +104,12 @@ def _signals(
     }
     layout = replace(recording.layout, named=columns.named)
     size, unit = mode((channel.scale, channel.unit) for channel in signals.values())
+    others = [Column(i, each.label, values=values[:, i]) for i, each in enumerate(described)]
+    gaps = merge_gaps(
+        [*recording.gaps, *made_up_samples(path.name, others, {*signals})], len(values)
+    )
     return (
-        replace(recording, layout=layout, annotations=tuple(labels), left_out=left_out),
+        replace(recording, layout=layout, annotations=tuple(labels), gaps=gaps, left_out=left_out),
         {(1, "uV"): "uV", (1e3, "uV"): "mV", (1e6, "uV"): "V"}.get((size, unit), f"{size:g}{unit}"),
     )
 

@@ -18,12 +18,15 @@ OTHER_UNIT = re.compile(
     rf"-|{UNIT_WORDS['ms']}|{UNIT_WORDS['us']}|{SECOND}|counts|no_units|a\.?u\.?|m?g|n|n\.?m+|mm|deg(/s)?|m/s\S*|%",
     re.IGNORECASE,
 )
-SETTING = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)? ?([^\W\d]+|%)?|[^:]+: ?[\d.]+", re.IGNORECASE)
+SETTING = re.compile(
+    r"[-+]?[\d.,]+(e[-+]?\d+)? ?([^\W\d]+(/\w+)?|%)?|[^:]+: ?[\d.]+", re.IGNORECASE
+)
 """A cell such as "0.5 ms", "4000 samples" or "sensor mode: 40"."""
 NAMES_KEY = r"(channel|column|signal) ?(title|name|label)?s?|names|labels"
 UNITS_KEY = r"([xy] |physical )?unit ?(name|label)?s?"
 UNITS_LISTED = re.compile(rf"(?:{UNITS_KEY}) ?[:=] ?(?P<units>.+)", re.I)
 LIMITS = re.compile(r"(?i)\b(range|(full.?)scale|span|(top|bottom) ?(value)?|m(in|ax)(imum)?)\b")
+AMOUNT = re.compile(r"\d ?.?V\b")
 PLACEHOLDER = re.compile(
     r"[_.]*(col(umn)?|var|v|x|c|f|field|feature|unnamed)?[ _.:]*(?P<number>\d+([.,]\d+(e\+\d+)?)?)",
     re.IGNORECASE,
@@ -198,7 +201,7 @@ def _listed_units(columns: list[Column], sheet: Sheet) -> Cells:
     electrodes = [c for c in columns if c.name and role_of(c.name) is Role.SIGNAL]
     for line in (line for line in lines if split_unit(line)[1] or _stated_units(line)):
         named = [c for c in electrodes if re.search(rf"(?<!\w){re.escape(c.name)}(?!\w)", line)]
-        if len(named) == 1 < len(electrodes) and not re.search(r"\d ?.?V\b", line):
+        if len(named) == 1 < len(electrodes) and (LIMITS.search(line) or not AMOUNT.search(line)):
             units[named[0].place] = [*_stated_units(line), split_unit(line)[1]][0]
     return units if sum(map(bool, units)) > 1 else []
 

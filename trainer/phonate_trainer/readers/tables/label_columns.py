@@ -26,6 +26,7 @@ from phonate_trainer.readers.tables.columns import Column
 LABEL_NAME = rf"{CLASS_NAME}|description|type|restimulus"
 PIN_NAME = r"(digital|analog|button|switch|pin|ttl|photo ?diode|aux).*|[adi] ?\d\d?"
 PULSE_ROWS = 5
+DATE = re.compile(r"\d+([-/.]\d+){2}")
 
 
 def is_label_name(name: str) -> bool:
@@ -40,7 +41,7 @@ def choose_label(file: str, columns: Sequence[Column], needed: bool) -> Column |
     read = [column for column in columns if column.values is not None]
     found = [c for c in read if is_label_name(c.name) and (c.words or not _flickers(c.numbers))]
     texts = [c for c in read if c.words and role_of(c.name) is Role.SIGNAL]
-    texts = [c for c in texts if not all(map(is_unit, c.words or ()))]
+    texts = [c for c in texts if not all(is_unit(w) or DATE.fullmatch(w) for w in c.words or ())]
     filled = [c for c in found if c.words or np.nan_to_num(c.numbers).any()]
     details = [c for c in read if is_named(MARKER_DETAIL_NAME, c.name) and c.filled.any()]
     found = filled or texts + [c for c in details if c.words] or found
@@ -126,14 +127,14 @@ def labels_in(
 
 
 def _events_in(cell: str, alone: set[str]) -> list[str]:
-    """Events that fell on one sample: codes, as in "769:781", or words that also come alone."""
+    """Events that fell on one sample: "769:781", "yes|blink", or a word that also comes alone."""
     if "\n" in cell:
         return cell.split("\n")
     if all(code.isdecimal() for code in re.split(r"[\s:;|,+&]+", cell)):
         return re.findall(r"\d+", cell)
-    parts = re.split(r" *[:;|,+] *", cell)
-    is_list = any(part in alone for part in parts if part) and re.search(r"[;|]", cell)
-    return parts if is_list or {*parts} <= alone else [cell]
+    parts = re.split(r" *[;|] *|[:,+](?! )", cell)
+    is_list = re.fullmatch(r"[\w-]+([;|][\w-]+)+", cell) or (all(parts) and alone & {*parts})
+    return parts if is_list else [cell]
 
 
 def _is_index(column: Column) -> bool:

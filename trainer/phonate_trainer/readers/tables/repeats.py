@@ -1,13 +1,12 @@
 """Samples that a table holds twice, as a resent packet or overlapping reads leave them.
 
-Equal rows may be chance, on a coarse or railed converter, or a test signal that is periodic. So a
-row is a repeat only if a clock, a counter or the signal itself tells the other rows apart.
+Equal rows may also be chance, a rail, a periodic test signal, or a stretch that was pasted in on
+purpose. So a row is dropped only where the recording plainly went back and came forward again.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from phonate.console import warn
@@ -19,8 +18,8 @@ from phonate_trainer.readers.tables.label_columns import is_label_name
 
 MOST_COPIES = 8
 """What comes more often is a periodic signal, or a rail."""
-STRETCH_ROWS, STRETCH_STEPS = 16, 10
-"""So many rows, with so many different steps between them, do not come twice by chance."""
+SHORTEST_BLOCK, LONGEST_BLOCK = 4, 512
+"""In rows, where only the signal shows that a block came again."""
 ODD_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 Keys = NDArray[np.uint64]
@@ -40,13 +39,11 @@ def without_repeats(file: str, columns: Sequence[Column], by_signal: bool) -> li
     if not signals:
         return list(columns)
     rows = _keys(signals)
-    stretch_copies = _stretch_copies(rows, _keys([np.diff(each, prepend=0) for each in signals]))
-    if np.median(stretch_copies) > MOST_COPIES:
-        return list(columns)
-    repeats = (stretch_copies > 0) & by_signal
+    repeats = np.zeros(len(rows), bool)
     for clock in doubted:
-        repeats |= _by_clock(rows, clock, stretch_copies > 0)
-    repeats &= stretch_copies <= MOST_COPIES
+        repeats |= _by_clock(rows, clock)
+    if by_signal and not repeats.any():
+        repeats = _by_signal(file, rows, bool(clocks))
     repeats &= np.isfinite(signals[0])
     if not repeats.any():
         return list(columns)
@@ -60,7 +57,7 @@ def without_repeats(file: str, columns: Sequence[Column], by_signal: bool) -> li
         if column in read and np.all(np.diff(column.numbers) == 1):
             own.numbers[:] = column.numbers[: len(own.numbers)]  # It numbered the repeats too.
         elif column.values is not None and (column.words or is_label_name(column.name)):
-            filled, seen = column.filled, _previous(_keys([rows, column.numbers])) >= 0
+            filled, seen = column.filled, _lags(_keys([rows, column.numbers])) > 0
             events = repeats & filled & ~seen & ~np.r_[False, filled[:-1]]
             own.numbers[latest[events]] = column.numbers[events]
     return kept
@@ -83,29 +80,47 @@ def _is_even(clock: NDArray) -> bool:
     return bool(np.mean(np.abs(steps - np.median(steps)) < 0.3 * np.median(steps)) > 0.9)
 
 
-def _by_clock(rows: Keys, clock: NDArray, in_stretch: Mask) -> Mask:
-    """Rows that came before, with the same time or count, where that can be no chance."""
+def _by_clock(rows: Keys, clock: NDArray) -> Mask:
+    """Rows that came before with the same time or count, where that can be no chance."""
     keys = _keys([rows, clock])
-    previous = _previous(keys)
-    again = previous >= 0
-    is_near = np.arange(len(keys)) - previous < SHORTEST_CYCLE
-    sure = is_near & (np.mean(np.diff(clock[~(again & is_near)]) != 0) > 0.99)
+    lags = _lags(keys)
+    again, near = lags > 0, (lags > 0) & (lags < SHORTEST_CYCLE)
+    repeats = near & (np.mean(np.diff(clock[~near]) != 0) > 0.99)
+    steps = np.diff(clock, prepend=np.nan)
+    jumps = ((steps <= 0) & (steps != -np.ptp(clock))) | (steps > 2 * np.median(steps[steps > 0]))
+    most = MOST_COPIES if jumps.any() else 2
     if _are_distinct(clock[~again]):
-        sure |= _copies(keys) <= MOST_COPIES
+        repeats |= again & (_copies(keys) <= most)
     if _are_distinct(rows[~again]):
-        sure |= _copies(rows) <= MOST_COPIES
-    return again & (sure | in_stretch)
+        repeats |= again & (_copies(rows) <= most)
+    for at in np.flatnonzero(jumps & again & ~near & ~repeats).tolist():
+        block = slice(at, at + lags[at])
+        if np.array_equal(keys[block], keys[at - lags[at] : at]):
+            repeats[block] |= len(np.unique(rows[block])) > MOST_COPIES
+    return repeats
 
 
-def _stretch_copies(rows: Keys, steps: Keys) -> NDArray[np.intp]:
-    """For each row in a varied stretch that came before, how often that comes in all; else 0."""
-    stretches = _keys([*sliding_window_view(rows, len(rows) - STRETCH_ROWS + 1)])
-    starts = np.flatnonzero(_previous(stretches) >= 0)
-    ordered = np.sort(sliding_window_view(steps, STRETCH_ROWS)[starts])
-    starts = starts[np.count_nonzero(np.diff(ordered), axis=1) >= STRETCH_STEPS]
-    copies = np.zeros(len(rows), np.intp)
-    copies[starts[:, None] + np.arange(STRETCH_ROWS)] = _copies(stretches)[starts, None]
-    return copies
+def _by_signal(file: str, rows: Keys, is_timed: bool) -> Mask:
+    """Blocks and single rows that came again at once, in a signal whose rows are otherwise unique.
+
+    A row that is held may stand for a lost sample or a slower sensor. It is dropped only if most
+    are not, and a clock will keep the others in their places.
+    """
+    lags = np.where(_copies(rows) <= MOST_COPIES, _lags(rows), 0)
+    lag, lengths = runs_of(lags)
+    is_block = (lag > 1) & (lengths >= SHORTEST_BLOCK)
+    blocks, held = np.repeat(is_block, lengths), lags == 1
+    if not _are_distinct(rows[~(blocks | held)]):
+        return np.zeros(len(rows), bool)
+    held &= held.sum() >= FEWEST_ROWS + np.count_nonzero(lags[~(blocks | held)])
+    repeats = np.repeat(is_block & (lag <= lengths.clip(max=LONGEST_BLOCK)), lengths)
+    repeats |= held & (is_timed and held.mean() <= 0.5)
+    if doubted := np.count_nonzero((blocks | held) & ~repeats):
+        warn(
+            f"{file}: {doubted} rows repeat earlier ones, and are read as samples. If they were "
+            "written twice by mistake, remove them."
+        )
+    return repeats
 
 
 def _keys(columns: Sequence[NDArray]) -> Keys:
@@ -118,13 +133,11 @@ def _keys(columns: Sequence[NDArray]) -> Keys:
     return keys
 
 
-def _previous(keys: Keys) -> NDArray[np.intp]:
-    """For each key, the place of the last equal one before it, or -1."""
-    order = np.argsort(keys, kind="stable")
-    previous = np.full(len(keys), -1)
-    again = keys[order[1:]] == keys[order[:-1]]
-    previous[order[1:][again]] = order[:-1][again]
-    return previous
+def _lags(keys: Keys) -> NDArray[np.intp]:
+    """For each key, how many rows back the last equal one is; 0 if there is none."""
+    order, lags = np.argsort(keys, kind="stable"), np.zeros(len(keys), np.intp)
+    lags[order[1:]] = np.diff(order) * (keys[order[1:]] == keys[order[:-1]])
+    return lags
 
 
 def _copies(keys: Keys) -> NDArray[np.intp]:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from phonate.recordings.roles import Role, role_of
 from phonate.recordings.table import MISSING, NUMBER, plain_number
 from phonate_trainer.readers.clocks.time_formats import parse_time
 from phonate_trainer.readers.metadata import is_rate_name
@@ -21,6 +22,10 @@ SUMMARY = re.compile(
 )
 KEY = re.compile(r"[#%](?!#|N/A|[A-Z/0]+[!?]).*|.*[^\W\d].*[:=]")
 """The first cell of a comment or a setting. A spreadsheet's errors, such as #REF!, are neither."""
+HEADING = re.compile(
+    r"(?i).*(gain|offset|scal|range|resol|factor|calib|imped|freq|filter|chan|name|label|min|max).*"
+)
+"""The first cell of a row that gives each channel a number."""
 
 Cells = list[str]
 
@@ -67,18 +72,31 @@ def holds_settings(cells: Cells, samples: Sequence[Cells]) -> bool:
     own = {i: plain_number(cell) for i, cell in enumerate(cells) if NUMBER.fullmatch(cell)}
     are_whole = all(number.is_integer() for number in own.values())
     are_equal = len(own) > len({*own.values()}) == 1
-    if not (own and min(own.values()) > 0 and (are_whole or are_equal)):
+    if not (own and (are_whole or are_equal) and (min(own.values()) > 0 or counts_up(cells))):
         return False
     for i, number in own.items():
         column = (row[i] for row in samples if i < len(row))
         below = np.array([plain_number(cell) for cell in column if NUMBER.fullmatch(cell)])
         if len(below) < FEWEST_TO_COMPARE:
             return False
-        is_far = abs(number - np.median(below)) > 4 * np.ptp(below) > 0
+        is_far = abs(number - np.median(below)) > (1.5 if are_equal else 4) * np.ptp(below) > 0
         is_round = len(own) > 1 and cells[i].isdecimal() and np.mean(below % 1 == 0) < 0.05
         if not (is_far or is_round or (are_equal and not np.ptp(below) and number != below[0])):
             return False
     return True
+
+
+def has_lost_its_time(cells: Cells, samples: Sequence[Cells]) -> bool:
+    """Whether the header's last row is a sample, but for a first cell that is no number."""
+    first, rest = cells[0], [cell for cell in cells[1:] if NUMBER.fullmatch(cell)]
+    if is_key(first) or HEADING.fullmatch(first) or role_of(first) is not Role.SIGNAL:
+        return False
+    return (
+        is_number(samples[-1][0])
+        and len(rest) == sum(map(is_number, samples[-1][1:])) > 0
+        and not (first.isalpha() and len(rest) > len({*rest}) == 1)
+        and not (counts_up(cells) or holds_settings(cells, samples))
+    )
 
 
 def is_remark(cells: Cells, numeric: Sequence[int]) -> bool:

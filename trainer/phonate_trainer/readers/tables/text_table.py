@@ -69,7 +69,7 @@ class Sheet:
         if len(rows) > first + 1 and not has_header and row_kinds.counts_up(rows[first][1]):
             first += 1
         above, head = [cells for _, cells in rows[:first]], rows[first:]
-        if above and _has_lost_its_first_cell(above[-1], typical):
+        if above and row_kinds.has_lost_its_time(above[-1], typical):
             damaged, *rest = above.pop()
             head.insert(0, (line := rows[first - 1][0], ["", *rest]))
             warn(f"{path}, line {line}: '{damaged[:40]}' is damaged, and is read as an empty cell.")
@@ -79,7 +79,8 @@ class Sheet:
         elif len(head) > 2 and len(head[0][1]) < len(head[1][1]) and numbers[0] < usual:
             note(f"{path}: line {head.pop(0)[0]} is incomplete, and is left out.")
         # A column may start late. Until it does, the rows are shorter.
-        width = min(mode(map(len, typical)), max(len(cells) for _, cells in head[:2]))
+        opening = head[: 1 if above and len(above[-1]) == len(head[0][1]) else 2]
+        width = min(mode(map(len, typical)), max(len(cells) for _, cells in opening))
         return cls(table, above, head, width)
 
     def cells(self, column: int) -> list[str]:
@@ -213,7 +214,7 @@ class Sheet:
             if odd := short or (not tail and late):
                 raise self._wrong_length(odd)
             if tail:
-                tails[place] = tail
+                tails[place] = cells[self.width] if is_number(cells[self.width]) else tail
                 if late or (tail[0] != "#" and (ends_in_text or not wording([tail]))):
                     late, late_rows = late or (line, cells), late_rows + 1
             if len(cells) < needed:
@@ -244,19 +245,6 @@ def _without_settings(path: Path, head: list[Row]) -> list[Row]:
     for line, _ in odd:
         note(f"{path}: line {line} is unlike the samples, so it is taken for part of the header.")
     return head[len(odd) :]
-
-
-def _has_lost_its_first_cell(cells: Cells, samples: list[Cells]) -> bool:
-    """Whether the header's last row is a sample, but for a first cell that is no number."""
-    rest = [cell for cell in cells[1:] if NUMBER.fullmatch(cell)]
-    if is_key(cells[0]) or row_kinds.counts_up(cells) or not is_number(samples[-1][0]):
-        return False
-    is_heading = re.fullmatch(r"[^\W\d]{2}\D*", cells[0]) and not re.match("(?i)err", cells[0])
-    return (
-        len(rest) == sum(map(is_number, samples[-1][1:])) > 0
-        and not (is_heading and (len({*rest}) == 1 or all(map(str.isdecimal, rest))))
-        and not row_kinds.holds_settings(cells, samples)
-    )
 
 
 def _without_tags(table: Table) -> Table:

@@ -10,14 +10,14 @@ from statistics import mode
 import numpy as np
 from numpy.typing import NDArray
 
-from phonate.console import note, warn
+from phonate.console import warn
 from phonate.errors import RecordingError
 from phonate.recordings import roles
-from phonate.recordings.recording import ArrayTrack, Gap, merge_gaps
+from phonate.recordings.recording import ArrayTrack, merge_gaps
 from phonate.recordings.roles import BY_NAME, Role, is_named, role_of
 from phonate_trainer.readers.clocks.gaps import spaced
 from phonate_trainer.readers.clocks.sample_counters import Counted, by_counter
-from phonate_trainer.readers.clocks.timebase import Stamps, Timing, find_timing
+from phonate_trainer.readers.clocks.timebase import Stamps, Timing, find_timing, with_stamps
 from phonate_trainer.readers.file_contents import FileContents
 from phonate_trainer.readers.metadata import is_rate_name, is_unit
 from phonate_trainer.readers.options import LONGEST_TRIAL_S, ReadOptions, exact_rate
@@ -25,15 +25,12 @@ from phonate_trainer.readers.quantise import channel_in, quantise
 from phonate_trainer.readers.tables import label_columns
 from phonate_trainer.readers.tables.column_kinds import Kind, is_lively, kind_of, kinds_of
 from phonate_trainer.readers.tables.columns import Column, Stacked, asked_column, matching
+from phonate_trainer.readers.tables.device_columns import made_up_samples, status_columns
 from phonate_trainer.readers.tables.multirate import at_one_rate
 from phonate_trainer.readers.tables.non_signal import ASKED, warn_of_no_signal
 from phonate_trainer.readers.tables.repeats import without_repeats
 
 MOTION_UNIT = re.compile(r".*[(\[](m?g|m/s\S*|(deg|°|rad)/s|dps)[)\]]", re.IGNORECASE)
-ELECTRODE_NAME = (
-    r"((raw|s?e[emxo]g|ecog) ?)?((fp|af|fc|ft|cp|tp|po|[acfopt])(z|\d\d?)|(ch|channel) ?\d+)"
-    r"|(s?e[emxo]g|ecog) ?\d*"
-)
 NAMELESS = "no name"
 AXES = {"x", "y", "z"}
 
@@ -108,7 +105,7 @@ def from_columns(
     recording = replace(
         recording,
         layout=replace(recording.layout, named=any(column.name for column in signals)),
-        gaps=merge_gaps([*recording.gaps, *_made_up(file, others, forced | ignored)], rows),
+        gaps=merge_gaps([*recording.gaps, *made_up_samples(file, others, forced | ignored)], rows),
         annotations=label_columns.labels_in(file, label, rate_hz, breaks) if label else (),
         left_out={
             c.title: reasons[c.place]
@@ -143,7 +140,7 @@ def _not_signal(
     for column in columns:
         name = column.name
         if column.words:
-            reasons[column.place] = "text"
+            reasons[column.place] = BY_NAME if is_named("event (date|duration)", name) else "text"
         elif column.values is None:
             reasons[column.place] = BY_NAME if name else ""
         elif column.place in forced or _is_muscle(column):
@@ -165,7 +162,7 @@ def _not_signal(
         ):
             reasons[column.place] = BY_NAME
     rest = [column for column in columns if column.place not in reasons]
-    kinds = _status_columns(rest) | kinds_of({column.place: column.numbers for column in rest})
+    kinds = status_columns(rest) | kinds_of({column.place: column.numbers for column in rest})
     kinds = {place: kind for place, kind in kinds.items() if place not in forced}
     if kinds and len(kinds) == len(rest):
         warn_of_no_signal(file, {column.title: kinds[column.place] for column in rest})
@@ -175,33 +172,6 @@ def _not_signal(
         bare = (c.place for c in rest if not is_unit(c.unit) and c.place not in forced)
         reasons = dict.fromkeys(bare, "no voltage") | reasons
     return reasons
-
-
-def _status_columns(columns: Sequence[Column]) -> dict[int, Kind]:
-    """Whole numbers under another kind of name, beside electrodes that give fractions."""
-    whole = [c for c in columns if not np.any(c.numbers[:: len(c.numbers) // 4096 + 1] % 1 > 0)]
-    electrodes = [c for c in columns if c not in whole and is_named(ELECTRODE_NAME, c.name)]
-    if len(electrodes) < 2:
-        return {}
-    others = (c for c in whole if not is_named(ELECTRODE_NAME, c.name) and not is_unit(c.unit))
-    return {column.place: Kind.STATUS for column in others}
-
-
-def _made_up(file: str, columns: Sequence[Column], overruled: set[int]) -> list[Gap]:
-    """The rows that a column marks as stand-ins for lost samples."""
-    gaps = []
-    for column in (c for c in columns if c.values is not None and c.place not in overruled):
-        is_valid = is_named(roles.VALID_NAME, column.name)
-        if not (is_valid or is_named(roles.FILLER_NAME, column.name)):
-            continue
-        said_no = [word.lower() in ("no", "n") for word in column.words or ()]
-        marked = (column.filled & ~np.isin(column.numbers, np.flatnonzero(said_no))) != is_valid
-        # One that is set early and stays so is a setting, or a running total.
-        if marked.any() and not marked[len(marked) // 2 :].all():
-            edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
-            gaps += [Gap(start, stop - start) for start, stop in edges.tolist()]
-            note(f"{file}: '{column.name}' marks {marked.sum()} samples as lost, so they are gaps.")
-    return gaps
 
 
 def _states_rate(column: Column) -> bool:
@@ -224,7 +194,7 @@ def _time_columns(
     columns: Sequence[Column], reasons: dict[int, str]
 ) -> tuple[list[Stamps], list[Counted], set[int]]:
     """The clocks, the counters, and the places of those whose names say what they are."""
-    stamps, counters, plain = [], list[Counted](), set()
+    stamps, counters, plain = list[Stamps](), list[Counted](), set()
     for column in columns:
         kind = reasons[column.place] if column.name else kind_of(column.numbers)
         unit, is_clock = column.time_unit, column.is_clock
@@ -232,7 +202,7 @@ def _time_columns(
         if is_counter or kind is Kind.COUNTER:
             counters += filter(None, [by_counter(column.numbers)])
         elif is_clock or kind is Kind.CLOCK:
-            stamps.append(Stamps(column.title, column.numbers, unit))
+            stamps = with_stamps(stamps, Stamps(column.title, column.numbers, unit))
         if is_clock or is_counter or (kind and reasons[column.place] == NAMELESS):
             plain.add(column.place)
     return stamps, counters, plain

@@ -189,6 +189,14 @@ def test_xdf_streams_are_chosen_and_brought_to_one_clock(read, tmp_path):
     assert recording.tracks["Audio"].read().argmax() == 6000
 
 
+def test_xdf_samples_that_a_headset_made_up_are_a_gap(read, tmp_path):
+    names = "".join(f"<channel><label>{n}</label></channel>" for n in ("AF3", "Interpolated"))
+    values = np.c_[VALUES[:, 0], np.arange(len(VALUES)) // 20 == 5]
+    (tmp_path / "a.xdf").write_bytes(b"XDF:" + xdf_stream(1, "cap", "EEG", 128, values, 0, names))
+    recording = read(tmp_path / "a.xdf")
+    assert (recording.layout.names, recording.gaps) == (("AF3",), (Gap(100, 20),))
+
+
 @pytest.mark.parametrize("lost", [0, 12, 100, 400, 5000])
 @pytest.mark.parametrize(("jitter_s", "chunk"), [(0, 1), (0.001, 1), (0.006, 10)])
 def test_xdf_dropouts_are_gaps_and_move_no_marker(read, tmp_path, lost, jitter_s, chunk):

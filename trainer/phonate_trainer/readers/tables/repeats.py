@@ -42,8 +42,8 @@ def without_repeats(file: str, columns: Sequence[Column], by_signal: bool) -> li
     repeats = np.zeros(len(rows), bool)
     for clock in doubted:
         repeats |= _by_clock(rows, clock)
-    if by_signal and not repeats.any():
-        repeats = _by_signal(file, rows, bool(clocks))
+    if by_signal:
+        repeats[~repeats] = _by_signal(file, rows[~repeats], bool(clocks))
     repeats &= np.isfinite(signals[0])
     if not repeats.any():
         return list(columns)

@@ -1,7 +1,6 @@
 """The `phonate` command. Subcommands come from entry points and load only when called."""
 
 import errno
-import io
 import sys
 
 import click
@@ -9,6 +8,7 @@ import click
 from phonate.console import note
 from phonate.errors import PhonateError
 from phonate.extras import how_to_install
+from phonate.system.files import allow_any_script
 
 
 class Commands(click.Group):
@@ -38,8 +38,7 @@ def phonate() -> None:
 
 
 def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # labels come in any script
+    allow_any_script()
     try:
         phonate(prog_name="phonate")
     except PhonateError as error:

@@ -14,6 +14,7 @@ MODULES = {
     "cnn": ("torch",),
     "dask": ("distributed",),
     "brainflow": ("brainflow",),
+    "keys": ("pynput",),
     "lsl": ("pylsl",),
     "matlab": ("matio", "pymatreader"),
     "micromed": ("neo",),
@@ -56,7 +57,7 @@ def install_command(*arguments: str) -> str:
     command = [sys.executable, "-m", "pip", "install"]
     if not find_spec("pip") and (uv := shutil.which("uv")):  # its environments have no pip
         command = [uv, "pip", "install", "--python", sys.executable]
-    if sys.prefix != sys.base_prefix and not os.access(sys.prefix, os.W_OK):
+    if os.name == "posix" and sys.prefix != sys.base_prefix and not os.access(sys.prefix, os.W_OK):
         command.insert(0, "sudo")
     return spelled([*command, *arguments])
 

@@ -1,31 +1,24 @@
-"""`keys`, `type` and `hold`, through xdotool, whose presses a window cannot tell from real ones."""
+"""The actions `keys`, `type` and `hold`."""
 
 import math
-import os
-import select
-import subprocess
 import time
 import unicodedata
 from abc import abstractmethod
-from contextlib import suppress
-from functools import cache
+from collections.abc import Sequence
 
-from phonate.actions.action import LATE_S, Action, ActionError, Attempt, need_program, start
+from phonate.actions.action import Action, ActionError, Attempt
 from phonate.actions.key_names import parse_chords
-from phonate.system.processes import end
+from phonate.actions.keyboards import Chord, Keyboard, find_keyboard
 
 PIECE = 8
-"""Typing stops only between pieces of so many characters: ending xdotool could leave a key down."""
+"""Typing stops only between pieces of so many characters: cutting one could leave a key down."""
 ECHO_S = 0.5
-PULSE_S, NO_PULSE_S = 0.05, 0.4
-UNICODE_DELAY_MS = 60
-"""A character that the layout lacks borrows a key, and the window needs time to look that up."""
 CHARACTERS = {"Return": "\n", "Escape": "\x1b"}
-NO_DISPLAY = "the X display did not take the keys. Check that the desktop is still running."
 
 
 class KeyAction(Action):
     device = "keyboard"
+    _chords: Sequence[Chord] = ()
 
     def __init__(self, characters: str) -> None:
         self._characters, self._until_s = characters.lower(), 0.0
@@ -35,38 +28,32 @@ class KeyAction(Action):
         return time.monotonic() < self._until_s and key in self._characters
 
     def check(self) -> None:
-        need_program("xdotool", "xdotool")
-        if not _display_answers(os.environ.get("DISPLAY", "")):
-            raise ActionError(
-                "Keys need an X display, and none answers. Run phonate in the desktop, or set "
-                "DISPLAY, as in DISPLAY=:0."
-            )
+        find_keyboard().check(self._chords)
 
     def perform(self, attempt: Attempt) -> None:
         self._until_s = math.inf
         try:
-            self._press(attempt)
+            self._press(find_keyboard(), attempt)
         finally:
             self._until_s = time.monotonic() + ECHO_S
 
     @abstractmethod
-    def _press(self, attempt: Attempt) -> None: ...
+    def _press(self, keyboard: Keyboard, attempt: Attempt) -> None: ...
 
 
 class Keys(KeyAction):
     def __init__(self, text: str) -> None:
-        chords = parse_chords(text)
-        keys = (CHARACTERS.get(chord[-1], chord[-1]) for chord in chords)
+        self._text, self._chords = text, parse_chords(text)
+        keys = (CHARACTERS.get(chord[-1], chord[-1]) for chord in self._chords)
         super().__init__("".join(key for key in keys if len(key) == 1))
-        self._text, self._chords = text, ["+".join(chord) for chord in chords]
 
     def __str__(self) -> str:
         return f"press {self._text}"
 
-    def _press(self, attempt: Attempt) -> None:
+    def _press(self, keyboard: Keyboard, attempt: Attempt) -> None:
         for chord in self._chords:
             if not attempt.stopped.is_set():
-                _xdotool("key", chord)
+                keyboard.press(chord)
 
 
 class Hold(Keys):
@@ -78,22 +65,8 @@ class Hold(Keys):
     def __str__(self) -> str:
         return f"hold {self._text}"
 
-    def _press(self, attempt: Attempt) -> None:
-        """xdotool lets go when our pulse stops, as it does after Ctrl-Z or `kill -9`."""
-        chord = self._chords[0]
-        wait = ["bash", "-c", f"echo; while read -t {NO_PULSE_S}; do :; done; true"]
-        script = ["keydown", chord, "exec", "--sync", "--args", "3", *wait, "keyup", chord]
-        with start(["xdotool", *script], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
-            assert holder.stdin and holder.stdout
-            if select.select([holder.stdout], [], [], LATE_S)[0] and holder.stdout.read(1):
-                with suppress(BrokenPipeError):
-                    while not attempt.released.wait(PULSE_S):
-                        holder.stdin.write(b"\n")
-            else:
-                end(holder)
-        if holder.returncode:
-            _xdotool("keyup", chord)
-            raise ActionError(NO_DISPLAY)
+    def _press(self, keyboard: Keyboard, attempt: Attempt) -> None:
+        keyboard.hold(self._chords[0], attempt.released)
 
 
 class Typing(KeyAction):
@@ -106,28 +79,6 @@ class Typing(KeyAction):
     def __str__(self) -> str:
         return f"type {self._text!r}"
 
-    def _press(self, attempt: Attempt) -> None:
-        delay = [] if self._text.isascii() else ["--delay", str(UNICODE_DELAY_MS)]
-        text = self._text.replace("\n", "\r")  # xdotool has Linefeed for \n, and Return for \r
-        for at in range(0, len(text), PIECE):
-            if not attempt.stopped.is_set():
-                _xdotool("type", *delay, "--file", "-", text=text[at : at + PIECE])
-
-
-def _xdotool(*arguments: str, text: str = "") -> None:
-    with start(["xdotool", *arguments], stdin=subprocess.PIPE, LC_ALL="C.UTF-8") as process:
-        try:
-            process.communicate(text.encode(), LATE_S)
-        except subprocess.TimeoutExpired:
-            end(process)
-    if process.returncode:
-        raise ActionError(NO_DISPLAY)
-
-
-@cache
-def _display_answers(display: str) -> bool:
-    try:
-        _xdotool("getmouselocation")
-    except ActionError:
-        return False
-    return True
+    def _press(self, keyboard: Keyboard, attempt: Attempt) -> None:
+        pieces = (self._text[at : at + PIECE] for at in range(0, len(self._text), PIECE))
+        keyboard.write(piece for piece in pieces if not attempt.stopped.is_set())

@@ -1,6 +1,7 @@
 """Files: their names, their permissions, locks, and reading and writing at an offset."""
 
 import errno
+import io
 import os
 import re
 import stat
@@ -95,6 +96,13 @@ def locked(path: Path) -> Iterator[None]:
 
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         yield
+
+
+def allow_any_script() -> None:
+    """On stdout. Windows would write to a file or a pipe in its code page, which TOML is not in."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        unchosen = sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING")
+        sys.stdout.reconfigure(encoding="utf-8" if unchosen else None, errors="backslashreplace")
 
 
 def reader_has_gone(error: OSError) -> bool:

@@ -83,9 +83,9 @@ def act(read, monkeypatch):
     with ExitStack() as stack:
 
         def act(text, late_s=30):
-            for module in "action", "keyboard", "mqtt", "sound":
+            for module in "action", "keyboards.base", "keyboards.x11", "mqtt", "sound":
                 monkeypatch.setattr(f"phonate.actions.{module}.LATE_S", late_s)
-            monkeypatch.setattr("phonate.actions.keyboard.NO_PULSE_S", late_s)
+            monkeypatch.setattr("phonate.actions.keyboards.base.NO_PULSE_S", late_s)
             stack.enter_context(prepared(file := read(text)))
             return stack.enter_context(Acting(file))
 

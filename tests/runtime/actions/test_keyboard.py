@@ -27,6 +27,23 @@ def test_chords_and_text_reach_the_window_in_order(window, act, monkeypatch):
     assert not actions.echoes("p") and not actions.warnings
 
 
+@pytest.mark.parametrize("caps_lock", [False, True])
+def test_capitals_arrive_as_written_and_caps_lock_is_left_as_it_was(window, act, caps_lock):
+    def letters(count):
+        seen = []
+        while len(seen) < count:
+            seen += [key[1:] for key in window(1) if key[0] == "+" and "_" not in key]
+        return seen
+
+    toggle = ["xdotool", "key", "Caps_Lock"] if caps_lock else ["true"]
+    subprocess.run(toggle, check=True)
+    try:
+        act("[words.yes]\ntype = 'ÄäAa'\nkeys = 'b'").hear("yes")
+        assert letters(5) == ["Adiaeresis", "adiaeresis", "A", "a", "B" if caps_lock else "b"]
+    finally:
+        subprocess.run(toggle, check=True)
+
+
 def test_every_named_key_exists(window, act):
     names = [name for name in KEYSYMS if name != "capslock"]
     actions = act(f"[words.yes]\nkeys = '{' '.join(names)}'")
@@ -67,7 +84,8 @@ def test_a_key_is_held_until(window, act, monkeypatch, ending):
 def test_a_key_is_let_go_even_after(window, number):
     script = (
         "from phonate.actions import action, keyboard\n"
-        "keyboard.LATE_S, hold = 60, keyboard.Hold('shift')\n"
+        "from phonate.actions.keyboards import x11\n"
+        "x11.LATE_S, hold = 60, keyboard.Hold('shift')\n"
         "hold.perform(action.Attempt('yes', hold))"
     )
     with subprocess.Popen([sys.executable, "-c", script], process_group=0) as holder:

@@ -7,7 +7,7 @@ export ORT_DISABLE_TELEMETRY := 1
 .PHONY: demo test lint bench targets screenshot clean
 .DELETE_ON_ERROR:
 
-demo: .venv/train.installed
+demo: .venv/train,text.installed
 	$(BIN)/phonate demo
 
 test: .venv/dev.installed

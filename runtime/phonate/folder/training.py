@@ -43,15 +43,15 @@ class Step:
 
 
 class Training:
-    """Both callbacks are called on a thread of its own. `on_end` gets None if it was cancelled."""
+    """Both callbacks are called on a thread of its own."""
 
     def __init__(
         self,
         job: Job,
         on_step: Callable[[Step], None],
-        on_end: Callable[[Result | None], None],
+        on_end: Callable[[Result], None],
     ) -> None:
-        self._on_step, self._on_end, self._cancelled = on_step, on_end, False
+        self._on_step, self._on_end, self.cancelled = on_step, on_end, False
         self._child = subprocess.Popen(
             [sys.executable, "-P", "-m", PROGRAM],
             stdin=subprocess.PIPE,
@@ -62,7 +62,7 @@ class Training:
         self._thread.start()
 
     def cancel(self) -> None:
-        self._cancelled = True
+        self.cancelled = True
         self._child.kill()
         self._child.wait()
 
@@ -77,4 +77,4 @@ class Training:
                     self._on_step(build(Step, told))
                 else:
                     result = build(Result, told)
-        self._on_end(None if self._cancelled else result)
+        self._on_end(result)

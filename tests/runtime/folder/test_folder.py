@@ -110,7 +110,7 @@ def test_a_phrase_stays_text_and_a_file_written_by_hand_keeps_the_rest(folder, p
         (["yes", "BAD_one"], [], "for a mark"),
         (["yes", "a\0b"], [], "cannot be shown"),
         (["yes", "x" * 41], [], "too long"),
-        (["yes"], ["air", "bat"], "8 words"),
+        (["yes"], ["air", "bat"], "6 words"),
     ],
 )
 def test_words_that_would_not_work_are_refused_with_the_reason(words, spelling, why):

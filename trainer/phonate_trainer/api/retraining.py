@@ -44,6 +44,9 @@ def retrain(job: Job, tell: Callable[[Step], None]) -> Result:
             return Result(f"The old model stays, as the new one did no better: {told}")
         remarks = result.headline, *result.remarks
         result = replace(result, headline=f"The new model is in use: {told}", remarks=remarks)
+    if job.spelling:
+        tell(Step("Sharing out the letters", 0.95))
+        trained.save_layout(job.layout, [word for word in job.words if word not in job.spelling])
     trained.save(job.model)
     return result
 

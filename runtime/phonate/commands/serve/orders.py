@@ -192,36 +192,45 @@ class Orders:
     def _show_step(self, step: Step) -> None:
         self._station.tell(training=asdict(step))
 
-    def _end_training(self, result: Result | None) -> None:
+    def _end_training(self, result: Result) -> None:
         station = self._station
-        taken = result and (self._folder.candidate / self._folder.model.name).exists()
-        if taken:
+        with self._one_at_a_time:
+            training = self._training
+        assert training
+
+        def is_wanted() -> bool:
+            written = (self._folder.candidate / self._folder.model.name).exists()
+            return written and not (training.cancelled or station.stopping)
+
+        if is_wanted():
             self._show_step(Step("Waiting for a pause in which to change over", 1))
-        while taken and station.is_busy:
-            if station.stopping:
-                return
+        while is_wanted() and station.is_busy:
             time.sleep(GLANCE_S)
         with self._one_at_a_time:
             try:
-                if taken and not station.stopping:
+                if is_wanted():
                     with station.between_activities():
                         self._adopt()
             except (PhonateError, OSError) as error:
                 result = Result(f"The new model could not be saved: {error}")
             self._folder.drop_candidate()
             self._training = None
-            station.page.show_result(result)
+            station.page.show_result(None if training.cancelled else result)
             station.tell(training=None)
 
     def _adopt(self) -> None:
         """Cut short, this leaves files that disagree at worst, which talking does without."""
         folder, settings = self._folder, self._station.settings
-        folder.before_change("the training", folder.model, folder.layout, folder.actions)
+        changed = folder.model, folder.layout, folder.actions, folder.settings
+        folder.before_change("the training", *changed)
         (folder.candidate / folder.model.name).replace(folder.model)
         if (layout := folder.candidate / folder.layout.name).exists():
             if folder.names.exists():
                 write(layout, wording.with_names(layout, folder.names))
             layout.replace(folder.layout)
+            spelt = wording.layout_words(folder.layout)  # which may have had no job for some
+            words = tuple(word for word in settings.vocabulary if word not in spelt)
+            replace(settings, words=words, spelling=tuple(spelt)).save(folder.settings)
         elif not settings.spelling:
             folder.layout.unlink(missing_ok=True)
         if gone := [word for word in self._station.phrases if word not in settings.words]:

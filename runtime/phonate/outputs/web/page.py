@@ -107,7 +107,8 @@ class Page:
 
     def share_warnings(self, source: Source) -> None:
         """From now on they show on the page, as well as where they go already."""
-        self._warn, source.warn = source.warn, self.warn
+        if source.warn != self.warn:
+            self._warn, source.warn = source.warn, self.warn
 
     @property
     def in_view(self) -> bool:

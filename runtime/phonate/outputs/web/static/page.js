@@ -3,6 +3,7 @@
 const MOST_SCORES = 8;
 const AWAY_S = 2;
 const SHUT_OUT = 4003;
+const SILENCE_MS = 10000;
 const RUN_STATES = { on: "decoding", silent: "silent: settling, late or a failed electrode", waiting: "waiting for samples" };
 const TITLES = { talk: "Talk", vocabulary: "Words", fitting: "Electrodes", train: "Train", settings: "Settings" };
 let screenShown = null;
@@ -67,13 +68,15 @@ function showRun(run, { budget_ms: budgetMs, algorithmic_ms: algorithmicMs }, pa
   write($("delays"), `Frames over budget: ${run.deadline_misses}.\nAlgorithmic delay: ${Math.round(algorithmicMs)} ms.`);
 }
 
-function showResult(result) {
+function showResult(result, news) {
   $("result").hidden = !result;
   if (!result) return;
   write($("headline"), result.headline);
   writeList($("remarks"), result.remarks);
   writeRows($("verdicts"), result.words);
-  if (screenShown === "train") $("result").scrollIntoView({ block: "nearest" });
+  if (!news) return;
+  if ($("result").classList.contains("elsewhere")) showNotice(result.headline);
+  else $("headline").focus();
 }
 
 function showAbsence(heading, cause = "") {
@@ -100,7 +103,7 @@ function show(update) {
   $("cueing").hidden = !(state.cues || state.take);
   if (state.cues) showCues(state.cues, paused);
   else if (state.take) showUncued(state, paused);
-  if ("result" in update) showResult(update.result);
+  if ("result" in update) showResult(update.result, !update.mode);
 
   if (update.cleared) clearLogs();
   for (const id of ["words", "to-listener", "scoring", "timing"]) $(id).hidden = !state.run;
@@ -144,6 +147,7 @@ function showDisconnected(shutOut) {
 
 function connect() {
   const socket = new WebSocket(`ws://${location.host}/live${location.search}`);
+  let watchdog = setTimeout(lose, SILENCE_MS);
   // The server sends all that it has to a new connection.
   socket.onopen = () => {
     state = {};
@@ -151,17 +155,24 @@ function connect() {
     showResult(null);
   };
   socket.onmessage = ({ data }) => {
+    clearTimeout(watchdog);
     show(JSON.parse(data));
     // Answer once this is painted. A hidden tab paints nothing, so it is sent nothing more.
     requestAnimationFrame(() => setTimeout(() => {
-      if (socket.readyState === WebSocket.OPEN) socket.send(view.bank);
+      if (socket.readyState !== WebSocket.OPEN) return;
+      socket.send(view.bank);
+      watchdog = setTimeout(lose, SILENCE_MS); // a power cut, or lost Wi-Fi, closes nothing
     }));
   };
-  socket.onclose = ({ code }) => {
+  socket.onclose = lose;
+
+  function lose({ code } = {}) {
+    clearTimeout(watchdog);
+    Object.assign(socket, { onclose: null, onmessage: null }).close();
     if (state.ended && state.mode !== "serve") return;
     showDisconnected(code === SHUT_OUT);
     if (code !== SHUT_OUT) setTimeout(connect, 1000);
-  };
+  }
 }
 
 /** Browsers grant this on loopback only. Elsewhere, the screen's own timeout applies. */

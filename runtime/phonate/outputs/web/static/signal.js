@@ -17,9 +17,10 @@ const unitName = (unit) => unit.replace("uV", "µV");
 function showElectrodes({ channels: judged, mains_hz: mainsHz }, bankSize, away) {
   // In a run, the decoder's own watch has the last word.
   const faults = new Map(state.run?.faults), ignored = new Set(state.ignored);
+  const own = (status) => (state.run && status === "idle" ? "ok" : status);
   const channels = judged.map((channel) => ({
     ...channel,
-    status: away ? undefined : ignored.has(channel.name) ? "ignored" : faults.get(channel.name) ?? channel.status,
+    status: away ? undefined : ignored.has(channel.name) ? "ignored" : faults.get(channel.name) ?? own(channel.status),
   }));
   Object.assign(view, { channels, mainsHz: mainsHz ?? view.mainsHz });
   const grid = $("electrodes");

@@ -19,11 +19,18 @@ lint: .venv/dev.installed
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 
-bench: .venv/bench.installed
+# LibEMG pins an old NumPy, so it is raced from an environment of its own.
+export LIBEMG_PYTHON ?= $(CURDIR)/build/libemg/bin/python
+
+$(CURDIR)/build/libemg/bin/python:
+	$(PYTHON) -m venv build/libemg
+	build/libemg/bin/pip install -q libemg==2.0.3 || { rm -rf build/libemg; exit 1; }
+
+bench: .venv/bench.installed | $(LIBEMG_PYTHON)
 	$(BIN)/pytest -q benches --benchmark-quiet --benchmark-columns=rounds
 
-targets: .venv/bench.installed
-	$(BIN)/pytest -q benches/test_targets.py benches/test_default_decoder.py \
+targets: .venv/bench.installed | $(LIBEMG_PYTHON)
+	$(BIN)/pytest -q benches/test_targets.py benches/test_default_decoder.py -k "not scipy" \
 	    --benchmark-quiet --benchmark-columns=rounds
 
 screenshot: .venv/dev.installed

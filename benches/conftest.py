@@ -84,10 +84,10 @@ def paced_s():
 def score():
     """Add a row to the table of targets."""
 
-    def add(name, value, target, own_us, at_most=False):
+    def add(name, value, target, own_us=None, at_most=False):
         met = value <= target if at_most else value >= target
         cell = f"{value:.3g}" if met else f"**{value:.3g}**"
-        SCORES.append(f"| {name} | {target} | {cell} | {own_us:.0f} |")
+        SCORES.append(f"| {name} | {target} | {cell} | {f'{own_us:.0f}' if own_us else ''} |")
 
     return add
 

@@ -19,8 +19,8 @@ def predictor(classifier):
     return lambda row: machine.predict((row - offset) * scale)
 
 
-def scipy_step(classifier):
-    energy, predict = scipy_energy(), predictor(classifier)
+def scipy_step(predict):
+    energy = scipy_energy()
     recent, frame = np.zeros((WINDOW_FRAMES, CHANNELS)), 0
 
     def step(counts):

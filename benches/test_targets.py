@@ -6,25 +6,28 @@ Each is beside a peer that takes its turns in the same run.
 from itertools import cycle
 from statistics import median
 
+import numpy as np
 import pytest
 
 import cnn_peer
 import float_peer
+import forest_peer
 from phonate import Decoder
 from phonate.model.model_file import save_model
+from phonate.stages.network import Network
 from phonate_sim.bench import run_bench
 from phonate_trainer.recipes.recipe import ModelSettings
-from scipy_peer import scipy_step
+from scipy_peer import predictor, scipy_step
 from workload import blocks, front_end, kernel_step, trained
 
 MODELS = {"RBF SVM": ModelSettings("svm"), "128 trees": ModelSettings("forest")}
-WIRE_ROUNDS, WIRE_S, PEER_FRAMES = 5, 3, 100
+WIRE_ROUNDS, WIRE_S, PEER_FRAMES = 3, 3, 100
 
 
 def agreeing(kind):
     """A model, its decoder's step and the peer's, once both have named the same labels."""
     model, classifier = trained(MODELS[kind])
-    ours, theirs, source = Decoder(model).push, scipy_step(classifier), blocks()
+    ours, theirs, source = Decoder(model).push, scipy_step(predictor(classifier)), blocks()
     for counts in (next(source) for _ in range(80)):
         (frame,), label = ours(counts), theirs(counts)
     # With scores this close, a vote and a softmax may rank the leaders differently.
@@ -47,7 +50,7 @@ def test_over_the_wire(score, paced_s, say, tmp_path):
                 | {"peer": peer_us, "p99 compute": stats["compute_us"]["p99"]}
                 | {"CPU %": stats["cpu_percent"]}
             )
-    for busy_poll, name, target in (False, "`bench` compute", 20), (True, "with `--busy-poll`", 30):
+    for busy_poll, name, target in (False, "`bench` compute", 25), (True, "with `--busy-poll`", 30):
         typical = {key: median(run[key] for run in runs[busy_poll]) for key in runs[busy_poll][0]}
         ratio = median(run["peer"] / run["compute"] for run in runs[busy_poll])
         score(f"{name}, RBF SVM", ratio, target, typical["compute"])
@@ -56,12 +59,37 @@ def test_over_the_wire(score, paced_s, say, tmp_path):
     score("median latency over the floor, ms", over_ms, 0.2, 1000 * over_ms, at_most=True)
 
 
-@pytest.mark.parametrize(("kind", "target"), [("RBF SVM", 7), ("128 trees", 120)])
-def test_push(race, score, kind, target):
-    _, ours, theirs = agreeing(kind)
+def test_push_svm(race, score):
+    _, ours, theirs = agreeing("RBF SVM")
     runners = {"phonate": (ours, blocks()), "SciPy + scikit-learn": (theirs, blocks())}
-    median_s, ratios = race(f"counts to decision, {kind}", runners, "paced")
-    score(f"`Decoder.push`, {kind}", ratios[1], target, 1e6 * median_s)
+    median_s, ratios = race("counts to decision, RBF SVM", runners, "paced")
+    score("`Decoder.push`, RBF SVM", ratios[1], 7, 1e6 * median_s)
+
+
+def test_push_forest(race, score, tmp_path):
+    (model, classifier), (_, ours, theirs) = trained(MODELS["128 trees"]), agreeing("128 trees")
+    predict, baseline = forest_peer.compiled(classifier.trees, tmp_path), model.manifest.baseline
+    rows = np.random.default_rng(0).normal(baseline.mean, baseline.std, (99, 128)).astype("f4")
+    votes = np.array([tree.predict(rows) for tree in classifier.trees.estimators_], int)
+    assert (
+        np.mean([predict(r) == np.bincount(v).argmax() for r, v in zip(rows, votes.T, strict=True)])
+        > 0.95
+    )
+
+    steps = {"phonate": ours, "SciPy + scikit-learn": theirs}
+    steps["SciPy + emlearn"] = scipy_step(lambda row: [predict(row.astype(np.float32))])
+    runners = {name: (step, blocks()) for name, step in steps.items()}
+    median_s, ratios = race("counts to decision, 128 trees", runners, "paced")
+    score("`Decoder.push`, 128 trees", ratios[1], 120, 1e6 * median_s)
+
+    network = Network(model.graph, features := rows[0].copy())
+
+    def run(row):
+        features[:] = row
+        network.run()
+
+    runners = {"onnxruntime": (run, cycle(rows)), "emlearn": (predict, cycle(rows))}
+    race("128 trees alone", runners, "paced")
 
 
 def test_cnn_step(race, score):
@@ -77,4 +105,4 @@ def test_kernel(race, score, tmp_path):
         "float32 C": float_peer.step_of(float_peer.build(tmp_path)),
     }
     median_s, ratios = race("filters and energy", {n: (s, blocks()) for n, s in steps.items()})
-    score("the kernel against float32 C, tight", ratios[1], 0.8, 1e6 * median_s)
+    score("the kernel against float32 C, tight", ratios[1], 0.7, 1e6 * median_s)

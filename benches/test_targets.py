@@ -7,7 +7,6 @@ from itertools import cycle
 from statistics import median
 
 import numpy as np
-import pytest
 
 import cnn_peer
 import float_peer

@@ -65,7 +65,7 @@ def teach(loop: Loop, heard: Utterances, done: Event) -> None:
 def save(decoder: Decoder, done: Event) -> int:
     """Returns how many different snapshots it took. Each must be one that a decoder loads."""
     seen = set()
-    while not done.wait(0.002):
+    while not done.wait(0.01):
         model = decoder.adapted
         manifest = model.manifest
         if learnt := manifest.learnt:

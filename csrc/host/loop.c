@@ -14,6 +14,7 @@
 enum {
     LONG_NS = 1000000,    /* a graph that takes longer is computing, not waiting for its code */
     WAKING_NS = 300000,   /* how late a timer may wake us */
+    ALERT_NS = 500000,    /* how long past its time to stay awake for a frame that names a word */
     PATIENCE_NS = 3000000 /* how long to spin for a frame that is overdue */
 };
 
@@ -142,6 +143,13 @@ static bool await_bytes(int port, int64_t most_ns) {
     return asked.revents;
 }
 
+/* A spotter's costly graphs run in few frames, so it is cheap to stay awake for those. Even a short
+ * sleep would lose much of what the rehearsal fetched. */
+static bool is_rare(const phn_loop *loop, const phn_graph *graph) {
+    const phn_spotter *spotter = loop->decoder->spotter;
+    return spotter && graph && graph != spotter->onsets;
+}
+
 /* Sleeps until just before the frame is due, and rehearses it; or returns `ready` for a read
  * sooner. From then on, the read either waits or is repeated. False if the graph fails. */
 static bool prepare(phn_loop *loop, const phn_clock *clock, int port, bool *ready) {
@@ -155,14 +163,18 @@ static bool prepare(phn_loop *loop, const phn_clock *clock, int port, bool *read
     }
     if (loop->prepared_frames > counters->frames) return true;
     /* Most of a spotter's frames run no graph, and need no second wake-up. */
-    if (!graph_due(loop) && !loop->spin) return true;
+    const phn_graph *graph = graph_due(loop);
+    if (!graph && !loop->spin) return true;
     const int64_t sleep_ns = left_ns - WAKING_NS - loop->rehearsal_ns;
     if (sleep_ns > 0 && (*ready = await_bytes(port, sleep_ns))) return true;
     loop->prepared_frames = counters->frames + 1;
     /* A rehearsal that would still be running when the frame comes is worse than none. */
-    if (loop->rehearsal_ns < LONG_NS && now_ns() + loop->rehearsal_ns < frame_ns)
-        return rehearse(loop);
-    loop->rehearsal_ns -= loop->rehearsal_ns / 256; /* so that it is tried again in time */
+    if (loop->rehearsal_ns >= LONG_NS || now_ns() + loop->rehearsal_ns >= frame_ns) {
+        loop->rehearsal_ns -= loop->rehearsal_ns / 256; /* so that it is tried again in time */
+        return true;
+    }
+    if (!rehearse(loop)) return false;
+    while (is_rare(loop, graph) && !*ready && now_ns() < frame_ns + ALERT_NS) *ready = await_bytes(port, 0);
     return true;
 }
 

@@ -170,7 +170,7 @@ const int32_t *phn_spotter_order(const phn_spotter *spotter);
 bool phn_spotter_step(phn_spotter *spotter, int64_t frame, uint64_t quiet, bool sound,
                       bool hesitant, phn_spotted *spotted);
 
-/* The graph that this frame is likely to run, or NULL. */
+/* The graph that this frame is likely to run, or NULL. An embedding is given its stage. */
 phn_graph *phn_spotter_due(const phn_spotter *spotter, int64_t frame);
 
 /* An invalid frame: the utterance ends. Returns the label that is released, or -1. */

@@ -181,7 +181,10 @@ phn_graph *phn_spotter_due(const phn_spotter *s, int64_t frame) {
     const bool following = s->track.example;
     if (frame % ONSETS_EVERY == 0) return s->onsets;
     if (following && is_vote_due(s, frame)) return s->classifier;
-    return s->search.left || (following && stage_due(s, frame) > s->track.stage) ? s->embedding : NULL;
+    const bool staged = following && stage_due(s, frame) > s->track.stage;
+    if (!staged && !s->search.left) return NULL;
+    *s->embedding->stage = (float)(staged ? stage_due(s, frame) : s->search.stage);
+    return s->embedding;
 }
 
 void phn_spotter_write_scores(phn_spotter *s) {

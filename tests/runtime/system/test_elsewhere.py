@@ -1,23 +1,30 @@
 """What macOS and Windows run in place of the C loop. On Linux, a command is told it is macOS."""
 
+import asyncio
 import json
 import os
+import re
+import shutil
+import subprocess
 import sys
 from pathlib import Path
 
+import aiohttp
 import numpy as np
 import pytest
 
 from phonate import Decoder
 from phonate.recordings.edf import read_edf
+from phonate.system.processes import APART, end
 
 AS_MACOS = {"PYTHONPATH": str(Path(__file__).with_name("as_macos"))}
+ENVIRONMENT = os.environ | (AS_MACOS if sys.platform == "linux" else {})
+RELEASED = Path(__file__).parents[2] / "released" / "v3"
 
 
 @pytest.fixture
 def elsewhere(cli):
-    environment = os.environ | (AS_MACOS if sys.platform == "linux" else {})
-    return lambda *arguments, **options: cli(*arguments, env=environment, **options)
+    return lambda *arguments, **options: cli(*arguments, env=ENVIRONMENT, **options)
 
 
 @pytest.mark.parametrize(
@@ -54,3 +61,24 @@ def test_doctor_gives_this_systems_cures(elsewhere):
     port, cure = ("COM250", "Device Manager") if os.name == "nt" else ("/dev/cu.no", "/dev/cu.usb")
     said = " ".join(elsewhere("doctor", f"cyton:{port}", ok=False).stdout.split())
     assert cure in said and "need Linux" in said and "sudo" not in said and "governor" not in said
+
+
+def test_serve_decodes_for_its_page_and_has_its_folder_alone(elsewhere, tmp_path):
+    shutil.copy(RELEASED / "emg.phonate", tmp_path / "model.phonate")
+    arguments = ["serve", tmp_path, "sim:emg", "--web", "0"]
+    command = [sys.executable, "-m", "phonate", *arguments]
+
+    async def watch(address):
+        async with aiohttp.ClientSession() as client:
+            page, state = await client.ws_connect(address.replace("/?", "/live?")), {}
+            while (state.get("run") or {}).get("state") != "on":
+                state |= await page.receive_json()
+                await page.send_str("0")
+
+    with subprocess.Popen(command, stderr=subprocess.PIPE, env=ENVIRONMENT, **APART) as serve:
+        try:
+            address = next(filter(None, (re.search(rb"http://\S+", line) for line in serve.stderr)))
+            asyncio.run(asyncio.wait_for(watch(address[0].decode()), 300))
+            assert "Another `phonate serve`" in elsewhere(*arguments, ok=False).stderr
+        finally:
+            end(serve)

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import sysconfig
+import urllib.request  # noqa: F401
 
 # These choose their system calls as they load.
 import serial  # noqa: F401

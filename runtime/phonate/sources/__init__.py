@@ -3,6 +3,7 @@
 May import `recordings`.
 """
 
+import math
 import os
 from collections.abc import Callable
 from dataclasses import replace
@@ -65,6 +66,27 @@ def true_rate_hz(source: Source) -> float:
     return source.measured_hz or float(source.layout.rate_hz)
 
 
+def _board(driver: Driver, settings: SourceSettings, warn: Callable[[str], None]) -> Amplifier:
+    """A port that is shared explains most faults, since each byte reaches only one program."""
+    others = [] if driver.address.scheme else serial_ports.other_users(driver.path)
+    shared = (
+        f"Another program has {driver.path} open: {', '.join(others)}. Whatever it reads is lost "
+        "to phonate. Close it."
+    )
+    try:
+        amplifier = Amplifier(driver, settings)
+    except SourceError as error:
+        if others:
+            raise SourceError(f"{shared} That may be the cause of this: {error}") from None
+        raise
+    if others and (driver.measured_hz or math.inf) < amplifier.layout.rate_hz:
+        amplifier.close()
+        raise SourceError(shared)
+    for caution in [shared] * bool(others) + [*driver.cautions]:
+        warn(caution)
+    return amplifier
+
+
 def _open(
     spec: str, settings: SourceSettings, trained: Layout | None, warn: Callable[[str], None]
 ) -> Source:
@@ -78,10 +100,7 @@ def _open(
             )
         remembered = BOARDS[kind].options_of(trained) if trained else {}
         address = replace(address, options={**remembered, **address.options})
-        amplifier = Amplifier(driver := BOARDS[kind](address), settings)
-        for caution in driver.cautions:
-            warn(caution)
-        return amplifier
+        return _board(BOARDS[kind](address), settings, warn)
     if colon and kind == "lsl":
         from phonate.sources.libraries.lsl import LslSource
 

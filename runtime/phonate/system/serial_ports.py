@@ -1,6 +1,7 @@
 """How each system names, lists and refuses serial ports."""
 
 import errno
+import os
 import re
 import struct
 import sys
@@ -50,6 +51,25 @@ def usb_ports() -> list[str]:
         return [port.device for port in sorted(comports()) if port.vid]
     patterns = ("cu.*usb*", "cu.*USB*") if sys.platform == "darwin" else ("ttyUSB*", "ttyACM*")
     return sorted({str(port) for pattern in patterns for port in DEVICES.glob(pattern)})
+
+
+def other_users(name: str) -> list[str]:
+    """The programs that have the port open, such as "cat (process 812)".
+
+    Windows lets only one open it. Linux shows those of the same user, and macOS none.
+    """
+    port, found = os.path.realpath(name), []
+    for process in Path("/proc").glob("[0-9]*") if is_port(name) else ():
+        files = set()
+        with suppress(OSError):
+            for descriptor in (process / "fd").iterdir():
+                with suppress(OSError):
+                    files.add(str(descriptor.readlink()))
+            # One that has a pseudo-terminal's other end too is the board's simulator, or a bridge.
+            is_board = port.startswith("/dev/pts/") and files & {"/dev/ptmx", "/dev/pts/ptmx"}
+            if port in files and not is_board and int(process.name) != os.getpid():
+                found.append(f"{(process / 'comm').read_text().strip()} (process {process.name})")
+    return found
 
 
 def errno_of(refusal: Exception) -> int:

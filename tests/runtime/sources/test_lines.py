@@ -109,6 +109,19 @@ def test_every_style_gives_the_same_integers(form, options, names):
     assert_exact_but(received(source), [])
 
 
+@pytest.mark.parametrize(
+    "form", [">chin:{a}\r\n>jaw:{b}\r\n", "t={ms}\nchin={a}\njaw={b}\n", "x:{a},y:{b}\nz:{a}\n"]
+)
+def test_a_sample_that_is_spread_over_lines_is_named_as_the_cause(form):
+    with pytest.raises(SourceError, match=r"over \d lines.*on one line, as in \w+:512,\w+:512"):
+        board(printed(form))
+
+
+def test_channels_without_names_on_lines_of_their_own_may_explain_the_rate():
+    [caution] = board(printed("{a}\n{b}\n"))[1].cautions
+    assert "if it has 2 channels" in caution
+
+
 def test_the_whole_24_bit_range_is_exact():
     counts = np.random.default_rng(0).integers(-(2**23), 2**23, (1100, 2))
     counts[500] = -(2**23), 2**23 - 1

@@ -102,6 +102,14 @@ class Lines(Driver):
                 "join two numbers into a wrong one. Send whole lines, in datagrams of under "
                 f"{lib.PHN_SPLIT_DATAGRAM} bytes, where an ESP32 would split them; or use TCP."
             )
+        if forms := printout.forms_in_turn:
+            names = [name.lstrip(">") for form in forms for name in form]
+            example = ",".join(f"{name}:512" if name else "512" for name in names[:4])
+            raise SourceError(
+                f"The board on {self.path} spreads each sample over {len(forms)} lines. Print all "
+                f"of a sample's values on one line, as in {example}: use Serial.print for each, "
+                "and Serial.println only for the last."
+            )
         if len(printout.samples) < LEAST_LINES:
             raise SourceError(self._why_no_samples(printout, port))
 
@@ -199,6 +207,11 @@ class Lines(Driver):
             line_bits = BITS_PER_BYTE * (lines[-1].offset - lines[0].offset) / (len(lines) - 1)
             full = port.serial and abs(measured_hz * line_bits / self.baud - 1) < 0.1
             cure = f" Give rate={measured_hz:.0f}, and record with that."
+            each = round(measured_hz / self._rate_hz)
+            if each > 1 == len(self._form) and error(measured_hz / each) < RATE_TOLERANCE:
+                cure += f" But if it has {each} channels, print a sample's values on one line."
+            elif port.serial and measured_hz < self._rate_hz and not full:
+                cure += " But first check that no other program reads the port."
             self.cautions += (
                 f"The board on {self.path} prints {measured_hz:.0f} lines a second, but the rate "
                 f"is given as {self._rate_hz:g} Hz, so times and frequencies will be wrong."

@@ -101,6 +101,15 @@ class Printout:
         return any(line.text == LEAD_OFF for line in self._lines)
 
     @property
+    def forms_in_turn(self) -> list[tuple[str, ...]]:
+        """The names in each of the lines that a sample is spread over; none if it takes one."""
+        most = self._forms[self.form]
+        forms = [form for form, count in self._forms.items() if count > 0.75 * most]
+        lines = [line.names for line in self._lines if line.names in forms]
+        alternate = sum(a != b for a, b in pairwise(lines)) > 0.75 * len(lines)
+        return forms if most >= LEAST_LINES and alternate else []
+
+    @property
     def only_numbers(self) -> bool:
         return len(self._lines) > 1 and all(line.names for line in self._lines[-3:])
 

@@ -34,7 +34,8 @@ def compare(model: Path, layout_path: Path, later: Path) -> None:
         spelt = estimate(decoder, layout, task, sentences_for(layout, None))
         print(
             f"{later.parent.name:10}{name:10}characters {spelt.characters:6.1%}  "
-            f"words {spelt.words:6.1%}  sure {spelt.sure:4.0%} (spliced)",
+            f"words {spelt.words:6.1%}  sure {spelt.sure:4.0%}  "
+            f"sent too soon {spelt.sent_early:4.0%} (spliced)",
             flush=True,
         )
 

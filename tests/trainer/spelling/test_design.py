@@ -71,6 +71,14 @@ def test_a_spelling_alphabet_and_a_named_key_keep_their_meanings(english):
     assert layout.keys == {"delete": "back", "send": "enter", "next": "banana"}
 
 
+def test_an_unsure_word_loses_its_plain_meaning_and_gets_no_other_key(english):
+    words = [*NATO, "space", "enter", "back", "banana"]
+    heard = confusions(words)
+    heard.shares[26, 26] = 0.1
+    layout = design(heard, english)
+    assert layout.letters["banana"] == " " and "space" not in layout.words
+
+
 def test_a_new_layout_keeps_the_old_one_its_words_and_its_language(tmp_path):
     words = ['say "no"', "はい", "a.b", "line\nbreak", "del\x7f", "x = 1", "[keys]", "#", "\\"]
     (tmp_path / "ru.arpa").write_text(ARPA, "utf-8")

@@ -13,8 +13,8 @@ from phonate_trainer.spelling.confusions import Confusions
 from phonate_trainer.spelling.letters import Letters
 
 FEWEST_WORDS = 6
-KEYS_FROM = {"delete": 9, "send": 10, "next": 12, "accept": 14}
-"""Each key, and the number of words from which one can be spared for it."""
+KEYS_FROM = {"delete": 9, "send": 10, "next": 14, "accept": 18}
+"""Each key, and the number of words from which it is worth one: a key can be misheard too."""
 NAMES = {
     SPACE: "space",
     "delete": "delete|back|backspace|undo",
@@ -50,17 +50,22 @@ def design(confusions: Confusions, letters: Letters, reserve: Collection[str] = 
     wanted = [SPACE, *(key for key, least in KEYS_FROM.items() if len(free) >= least)]
     least, jobs = NAMED_SURENESS * sureness[free[len(free) // 2]], {}
     for job in wanted:
-        named = (word for word in free if re.fullmatch(NAMES[job], word, re.IGNORECASE))
+        named = (word for word in free if _is_named(word, job))
         if (word := next(named, None)) and sureness[word] >= least:
             jobs[job] = free.pop(free.index(word))
     groups = _as_spelling_alphabet(free, letters.alphabet, spare=SPACE not in jobs)
     free = [word for word in free if word not in groups]
     for job in wanted:
-        if job not in jobs and free:
-            jobs[job] = free.pop(0)
+        plain = [word for word in free if not any(_is_named(word, other) for other in NAMES)]
+        if job not in jobs and (choices := plain or free * (job == SPACE)):
+            jobs[job] = free.pop(free.index(choices[0]))
     groups = groups or _as_keypad(free, confusions, letters)
     keys = {job: jobs[job] for job in wanted[1:] if job in jobs}
     return Layout(groups | {jobs[SPACE]: SPACE}, keys)
+
+
+def _is_named(word: str, job: str) -> bool:
+    return bool(re.fullmatch(NAMES[job], word, re.IGNORECASE))
 
 
 def _as_spelling_alphabet(words: list[str], alphabet: str, spare: bool) -> dict[str, str]:

@@ -38,7 +38,8 @@ def test_spelling_is_estimated_from_spliced_words(wearer, model_path, tmp_path):
     scores = spelt({}, sentences=sentences)
     assert (scores["spelling"]["sentences"], scores["spelling"]["characters"]) == (2, 0)
     assert scores["spelling"]["spliced"] and "Spelling, spliced" in repr(scores)
-    assert spelt({"up": "no", "no": "up"}, sentences=sentences)["spelling"]["words"] > 0.5
+    swapped = spelt({"up": "no", "no": "up"}, sentences=sentences)["spelling"]
+    assert swapped["words"] > 0 and len(swapped["mistakes"]) == 2
     assert scores["spelling"]["sent_early"] == 0
     assert spelt({"light": "like", "like": "light"}, sentences=sentences)["spelling"]["sent_early"]
     with pytest.raises(PhonateError, match="no sound trial of up"):

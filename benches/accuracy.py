@@ -9,6 +9,9 @@ import sys
 from pathlib import Path
 from statistics import mean
 
+import tangent_peer
+
+EEG = "eeg --epoch 0:4 --folds file --rest T0"
 SETS = {
     "cyton-speech": (
         "emg --epoch 0:0.8 --folds file --set evaluate.tolerance_s=0.4",
@@ -18,10 +21,9 @@ SETS = {
         "emg --epoch 0:1 --folds 5 --rest silence,noise",
         [f"{way}.edf" for way in ("covert", "exaggerated", "mouthing", "overt", "whispered")],
     ),
-    "eeg-motor": (
-        "eeg --epoch 0:4 --folds file --rest T0",
-        [f"S00{person}R04.edf S00{person}R08.edf S00{person}R12.edf" for person in (1, 2, 3)],
-    ),
+    "eeg-motor": (EEG, [f"S00{n}R04.edf S00{n}R08.edf S00{n}R12.edf" for n in (1, 2, 3)]),
+    "eeg-motor:executed": (EEG, [f"S00{n}R03.edf S00{n}R07.edf S00{n}R11.edf" for n in (1, 2, 3)]),
+    "eeg-executed": (EEG, [f"S00{n}R03.edf S00{n}R07.edf S00{n}R11.edf" for n in (4, 5)]),
 }
 
 
@@ -42,9 +44,9 @@ def main(arguments: list[str]) -> None:
     for name in chosen or SETS:
         options, evaluations = SETS[name]
         print(f"{name}: phonate evaluate {options} {' '.join(extra)}")
-        scores = []
+        scores, folder = [], Path(data, name.partition(":")[0])
         for patterns in evaluations:
-            result = evaluate(Path(data, name), patterns, options.split() + extra)
+            result = evaluate(folder, patterns, options.split() + extra)
             if not result:
                 refused += 1
                 continue
@@ -57,6 +59,9 @@ def main(arguments: list[str]) -> None:
                     f"({live['false_activations']} in {live['rest_minutes']:.1f} min), "
                     f"repeats {live['repeats']}, delay {live['delay_ms']} ms"
                 )
+            if options == EEG:
+                peer = tangent_peer.balanced_accuracy([folder / each for each in patterns.split()])
+                line += f"  tangent space {peer:.3f}"
             print(line, flush=True)
         if len(scores) == len(evaluations):
             print(f"  {'mean':20} {mean(scores):.3f}")

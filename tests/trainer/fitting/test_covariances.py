@@ -51,13 +51,13 @@ def test_they_tell_words_that_energies_cannot(pairs):
     assert cue_locked_only(pairs(recording()), Protocol()).balanced_accuracy > 0.95
 
 
-def test_they_are_dropped_where_they_tell_nothing(pairs):
+def test_they_do_no_harm_where_they_tell_nothing(pairs):
     played = recording(0, louder=3)
     drowning = signal.butter(12, 33, fs=RATE_HZ, output="sos")
     noise = np.random.default_rng(1).normal(0, 30_000, played.counts.shape)
     counts = played.counts + signal.sosfilt(drowning, noise, axis=0).astype(np.int32)
     study = pairs(replace(played, counts=counts), bands=[{"hz": [45, 60], "order": 12}])
-    assert len(fit(study, whole(study.task), live=False).front.plan.bands) == 1
+    assert cue_locked_only(study, Protocol()).balanced_accuracy > 0.95
 
 
 def test_the_runtime_gives_the_scores_that_training_saw(pairs):

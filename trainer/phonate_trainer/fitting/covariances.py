@@ -1,36 +1,36 @@
-"""Offers covariances between channels as a second view of a trial, weighed on inner folds.
+"""Adds the covariances between channels as a second view of a trial.
 
-The recipe's own classifier and the detector are fitted as they would be without it. If the view
-helps, its band is added after the others, so that they find their features where they were.
+The recipe's own classifier and the detector are fitted as they would be without it. Its band is
+added after the others, so that they find their features where they were.
 """
 
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.linear_model import LogisticRegression
 
 from phonate.signals import FRAMES_PER_SECOND
 from phonate_trainer.dataset.feature_store import FeatureStore
 from phonate_trainer.dataset.study import Study
-from phonate_trainer.dataset.trials import REST
 from phonate_trainer.dataset.windows import Role
 from phonate_trainer.features.front_end import FrontEnd
 from phonate_trainer.features.montage import MOST_ROW_SUM, quantise_matrix
 from phonate_trainer.fitting import training_set
-from phonate_trainer.fitting.chain import fit_chain
 from phonate_trainer.fitting.material import Material
-from phonate_trainer.fitting.spatial import principal_sources, with_spatial_filters
+from phonate_trainer.fitting.spatial import principal_sources
 from phonate_trainer.fitting.trained import Trained
 from phonate_trainer.models.base import Classifier, Examples, Scaler
 from phonate_trainer.models.classifiers.logistic import Logistic
-from phonate_trainer.models.classifiers.views import Columns, WeighedViews, view_weights
+from phonate_trainer.models.classifiers.views import Columns, WeighedViews
 from phonate_trainer.models.transforms.steps import After
 from phonate_trainer.models.transforms.tangent_space import TangentSpace, pair_sums
 from phonate_trainer.recipes.recipe import BandSettings
 
-SOURCES = 20
-"""More of them make a covariance too noisy to estimate from a few seconds."""
+SOURCES = 30
+"""With fewer, a weak and focal rhythm is lost. The kernel has room for the sums of 31."""
+WEIGHTS = (0.5, 1.0)
+"""Of the recipe's own classifier, and of the covariances. The first is too sure of itself, as its
+spatial filters were fitted to the same labels. A few dozen trials are too few to choose them by."""
 
 
 def with_covariances(study: Study, trained: Trained, hz: tuple[float, float]) -> Trained:
@@ -42,13 +42,11 @@ def with_covariances(study: Study, trained: Trained, hz: tuple[float, float]) ->
     own_front = _with_source_sums(store.front_end(material.channels), material)
     energies = store.table(own_front, windows.frame).features
     examples = replace(material.examples, features=energies[material.used], plan=None)
-    if (weights := _weights(study, material, examples)) is None:
-        return trained
 
     width = material.features.shape[1]
     usual, added = Columns(0, width), Columns(width, width + energies.shape[1])
     views = After(usual, trained.cued.classifier), After(added, _fit_view(examples))
-    cued = replace(trained.cued, classifier=WeighedViews(views, weights))
+    cued = replace(trained.cued, classifier=WeighedViews(views, WEIGHTS))
 
     front, features = _joined(material.front, own_front), np.hstack([material.features, energies])
     examples = training_set.examples_of(task, windows, features, material.used, material.labels)
@@ -86,22 +84,3 @@ def _fit_view(examples: Examples) -> Classifier:
     regression = LogisticRegression(C=len(np.unique(examples.blocks)) / len(examples), max_iter=999)
     regression.fit(centre(points), examples.targets, examples.weights)
     return After(space, Logistic(centre, regression))
-
-
-def _weights(study: Study, material: Material, energies: Examples) -> NDArray[np.float64] | None:
-    """Spatial filters are learnt again in each fold, since they are fitted to the labels."""
-    recipe, store, task, windows = study.recipe, study.store, material.timing.task, material.windows
-    plain, is_word = store.front_end(material.channels), task.vocabulary.is_word(material.labels)
-    scores, tested = np.zeros((2, len(energies), energies.classes)), np.zeros(len(energies), bool)
-    for held in energies.inner_folds():
-        learnt = material.used.copy()
-        learnt[material.used] = ~held
-        front = with_spatial_filters(recipe.bands, task, store, plain, windows, learnt)
-        features = store.table(front, windows.frame).features
-        usual = training_set.examples_of(task, windows, features, learnt, material.labels)
-        usual = replace(usual, plan=front.plan)
-        classifier, _ = fit_chain(recipe, front, usual, REST in material.labels, is_word)
-        scores[0, held] = classifier.scores(features[material.used][held])
-        scores[1, held] = _fit_view(energies[~held]).scores(energies.features[held])
-        tested |= held & energies.aligned
-    return view_weights(scores[:, tested], energies[tested]) if tested.any() else None

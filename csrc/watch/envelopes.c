@@ -6,6 +6,7 @@
  *   peak         how far that mean has moved since the block before
  *   still_s      how long it has stood within `flat` of one raised level, while the others rested
  *   numb_s       how long it has stood within `flat` of any level, while another was busy
+ *   railed_s     how long its count has been the very same, while another was not resting
  */
 #include "watch.h"
 
@@ -44,15 +45,15 @@ static float effort_of(const phn_watch *w, int32_t c) {
     return w->channels[c].now.level[SLOW] / w->plan->channels[c].top[SLOW];
 }
 
-static bool is_busy(const phn_watch *w, int32_t c) {
-    return effort_of(w, c) > BUSY && !w->verdicts[c].spoilt;
+static bool is_above(const phn_watch *w, int32_t c, float share) {
+    return effort_of(w, c) > share && !w->verdicts[c].spoilt;
 }
 
 void phn_envelopes_read(phn_watch *w) {
-    int32_t busy = 0;
+    int32_t busy = 0, active = 0;
     for (int32_t c = 0; c < w->plan->n_channels; c++) {
         read_levels(w, &w->channels[c]);
-        busy += is_busy(w, c);
+        busy += is_above(w, c, BUSY), active += is_above(w, c, RESTING);
     }
     for (int32_t c = 0; c < w->plan->n_channels; c++) {
         sensor *s = &w->channels[c].sensor;
@@ -60,7 +61,11 @@ void phn_envelopes_read(phn_watch *w) {
         if (__builtin_fabsf(s->mean - s->stood) > w->plan->channels[c].flat)
             s->stood = s->mean, now->still_s = now->numb_s = 0;
         if (effort_of(w, c) < RESTING) now->raised_s = 0;
-        if (busy > is_busy(w, c)) {
+        if (now->level[FAST])
+            now->railed_s = 0;
+        else if (active > is_above(w, c, RESTING))
+            now->railed_s += BLOCK_S;
+        if (busy > is_above(w, c, BUSY)) {
             now->numb_s += BLOCK_S;
         } else if (effort_of(w, c) > RESTING) {
             now->still_s += BLOCK_S;
@@ -75,8 +80,12 @@ void phn_envelopes_judge(phn_watch *w, int32_t c) {
     const bool rough = now->level[FAST] > most->level[FAST];
     s->rough_blocks = rough ? s->rough_blocks + (s->rough_blocks < ROUGH_BLOCKS) : 0;
     s->same_blocks = now->level[FAST] ? 0 : s->same_blocks + (s->same_blocks < STUCK_BLOCKS);
-    if (now->still_s > most->still_s || now->numb_s > most->numb_s)
-        phn_watch_spoil(w, c, s->railed ? PHN_RAILED : s->same_blocks < STUCK_BLOCKS ? PHN_FLAT : PHN_STUCK);
+    const bool frozen = !s->railed && now->railed_s > most->railed_s;
+    const bool dead = frozen || now->still_s > most->still_s || now->numb_s > most->numb_s;
+    if (s->railed && (dead || w->verdicts[c].spoilt))
+        phn_watch_spoil(w, c, PHN_RAILED);
+    else if (dead)
+        phn_watch_spoil(w, c, frozen || s->same_blocks == STUCK_BLOCKS ? PHN_STUCK : PHN_FLAT);
     else if (s->rough_blocks == ROUGH_BLOCKS)
         phn_watch_spoil(w, c, PHN_NOISY);
     else if (now->peak > most->peak || now->raised_s > most->raised_s)

@@ -133,12 +133,14 @@ def find_faults(
     calm = course.high - floor < RESTING * span
     raised = (course.low - floor > BUSY * span) & ~numb & ~noisy
     alone = _others(calm, single=True) & ~_others(~calm & ~noisy & ~dead)
+    loose = (_tally(raised, raised) >= RESTLESS_S) & (_tally(raised, alone) >= RESTLESS_S / 5)
+    loose |= _tally(rough, _others(~rough)) >= RESTLESS_S
     return {
         "railed": dead & (course.low >= top_rail),
         "stuck": dead & (course.rough == 0),
         "flat": dead,
         "noisy": noisy,
-        "loose": (_tally(raised, raised) >= RESTLESS_S) & (_tally(raised, alone) >= RESTLESS_S / 5),
+        "loose": loose,
     }
 
 

@@ -25,6 +25,7 @@ STEADY_BLOCKS = 6
 STILL_S, NUMB_S, RAISED_S = 1.5, 5.0, 20.0
 ROUGHEST = 0.05
 """The least limits of an envelope sensor. The last is a share of a strong effort."""
+MOST_SAME_SHARE = 0.1
 
 
 def learn_electrode_limits(
@@ -59,7 +60,7 @@ def learn_electrode_limits(
 def _envelope_habits(timeline: Timeline, plan: Plan, sound: Mask) -> tuple[ElectrodeProfile, ...]:
     """csrc/watch/envelopes.c says what each reading means for a sensor that gives an envelope."""
     scales = abs(timeline.layout.scales[[entry.channel for entry in plan.inputs]])
-    unlimited = Limits(still_s=NEVER)
+    unlimited = Limits(still_s=NEVER, railed_s=NEVER)
     first = _read(timeline, plan, [ElectrodeProfile(most=unlimited)] * len(scales), sound)[0]
     own = np.percentile(first["level"][..., 1], TOP_PERCENTILE, axis=0) * scales
     usual = np.median(own)
@@ -73,11 +74,14 @@ def _envelope_habits(timeline: Timeline, plan: Plan, sound: Mask) -> tuple[Elect
     for habit, own, strong in zip(
         scaled, readings.T, np.maximum(tops, usual / scales), strict=True
     ):
+        # A coarse converter may give one count for as long as the muscle rests.
+        fine = np.mean(own["level"][:, 0] == 0) < MOST_SAME_SHARE and habit.flat > NOISE_COUNTS
         rough = minimum_filter1d(own["level"][:, 0], STEADY_BLOCKS).max()
         most = Limits(
             level=(float(max(4 * rough + 1, ROUGHEST * strong)), NEVER),
             peak=float(max(3 * own["peak"].max(), 1.5 * strong)),
             still_s=float(max(2 * own["still_s"].max(), STILL_S)),
+            railed_s=float(max(3 * own["railed_s"].max(), STILL_S) if fine else NEVER),
             numb_s=float(max(2 * own["numb_s"].max(), NUMB_S)),
             raised_s=float(max(3 * own["raised_s"].max(), RAISED_S)),
         )

@@ -29,7 +29,7 @@ FAILURES = ("rail", "stuck", "flat", "noisy", "loose")
 def trained(folder: Path, models: Path) -> Model:
     if not (path := models / f"{folder.name}.phonate").exists():
         files = sorted(folder.glob("train*"))
-        rest = ["--rest", ",".join(SILENT)] if len(files) > 1 else []
+        rest = ["--rest", ",".join(SILENT)] if any("daily" in f.name for f in files) else []
         command = ["-m", "phonate", "train", "emg", *files, *rest, "-o", path]
         subprocess.run([sys.executable, *command], check=True, capture_output=True)
     return load_model(path)[0]

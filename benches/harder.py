@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -34,6 +35,16 @@ def lossy(recording: Recording) -> Recording:
     starts_s = np.cumsum(0.1 + random.exponential(0.9, 2 * int(recording.duration_s)))
     gaps = (Gap(int(s * rate_hz), int(random.integers(0.02 * rate_hz)) + 1) for s in starts_s)
     return replace(recording, gaps=merge_gaps(gaps, len(recording.counts)))
+
+
+def sketched(recording: Recording, rate_hz: int) -> Recording:
+    """Envelope sensors, as a sketch reads them: seldom, with no filter, and to 10 bits of 14."""
+    layout = recording.layout
+    kept = np.arange(0, len(recording.counts), float(layout.rate_hz / rate_hz)).astype(int)
+    counts = (recording.counts[:][kept] // 16).clip(0, 1023)
+    channels = tuple(replace(channel, rails=(0, 1023)) for channel in layout.channels)
+    layout = replace(layout, rate_hz=Fraction(rate_hz), channels=channels)
+    return replace(recording, layout=layout, counts=counts)
 
 
 def unequal(recording: Recording) -> Recording:

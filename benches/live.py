@@ -1,7 +1,8 @@
 """Trains and runs phonate on a set of people as they would, for docs/accuracy.md.
 
-Each person has a folder with `train`, and any of `train-daily`, `later-first` (a few trials of the
-later session), and the tests `same-day`, `later`, `daily` and `day-NN`, as EDF or BDF.
+Each person has a folder with `train`, and any of `train-2`, `train-daily`, `later-first` (a few
+trials of the later session), and the tests `same-day`, `later`, `daily` and `day-NN`, as EDF or
+BDF.
 """
 
 import argparse
@@ -51,16 +52,23 @@ class Person:
     def __init__(self, folder: Path, options: argparse.Namespace) -> None:
         self.paths = {path.stem: path for path in sorted(folder.glob("*.?df"))}
         self.files = {name: read_edf(path) for name, path in self.paths.items()}
+        if options.sketch:
+            self.files = {n: harder.sketched(r, options.sketch) for n, r in self.files.items()}
         self.days = [each for name, each in self.files.items() if name.startswith("day-")]
         self.options = options
 
     def model(self, *more: Recording, changes: dict | None = None) -> Path:
         """The file that `phonate train emg` would write, without the folds that describe it."""
         options = self.options
-        names = ["train", *["train-daily"] * options.daily, *["later-first"] * options.top_up]
+        names = [
+            "train",
+            "train-2",
+            *["train-daily"] * options.daily,
+            *["later-first"] * options.top_up,
+        ]
         recordings = [*(self.files[name] for name in names if name in self.files), *more]
         changes = {"trials.rest": list(SILENT), **dict(options.set), **(changes or {})}
-        key = self.paths["train"], changes, [(each.name, each.annotations) for each in recordings]
+        key = self.paths["train"], changes, [(r.name, r.layout, r.annotations) for r in recordings]
         path = options.models / f"{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.phonate"
         if not path.exists():
             study = Study.of(load_recipe("emg", changes), recordings)
@@ -190,6 +198,7 @@ def main() -> None:
     parser.add_argument("--no-daily", dest="daily", action="store_false", help="when training")
     parser.add_argument("--top-up", action="store_true", help="also train on later-first")
     parser.add_argument("--no-adapt", dest="adapt", action="store_false")
+    parser.add_argument("--sketch", type=int, metavar="HZ", help="as an Arduino would sample it")
     parser.add_argument("--patience", type=float)
     parser.add_argument("--set", action="append", default=[], type=parse_change, help="as train's")
     parser.add_argument("--models", type=Path, help="keep models here, and use them again")

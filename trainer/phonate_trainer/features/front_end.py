@@ -19,7 +19,7 @@ FULL_SCALE_STEPS = 2**29
 """Half the signal range, so that a swing from rail to rail fits once the offset is gone."""
 MOST_STEPS_A_COUNT = 1024
 """A coarse converter gains nothing from finer steps, and keeps the rest as headroom."""
-KNEE = 0.15
+KNEE = 0.3
 """Of a strong effort. Under it a level counts as it is, and not by its log, which would make much
 of the small changes at rest."""
 SPOTTER_SETTLING = 15

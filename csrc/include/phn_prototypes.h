@@ -5,6 +5,11 @@
  * shift that all classes share, plus one of the class's own. Both have Gaussian priors, and are
  * fitted to the last utterances by expectation-maximisation, a little on each free frame.
  *
+ * A fit can go astray, on daily activity or untaught words, and a day can change. So an utterance
+ * that fits badly starts a challenger: a fresh fit, from the trained means or from the last ones
+ * that were trusted. Both are tested on each utterance before they learn it. If the challenger
+ * gains enough (a CUSUM test), it takes over, and the utterances before it are forgotten.
+ *
  * Freestanding C11, and the caller owns all memory. Nothing depends on the time of day.
  */
 #ifndef PHN_PROTOTYPES_H
@@ -19,7 +24,28 @@ typedef struct {
     /* Two corrected utterances of a word count as this much nearer than the second of them is, if
      * the word's mean is `apart` times as far. */
     float corrected_twice, apart;
+    float most_own_variance;
+    float lone_share;    /* of the shared variance, until several different words have been heard */
+    float several_words; /* a fit to so many is trusted, and kept */
+    /* A challenger's gain is the log of how many times nearer it brings an utterance to a word. */
+    float surprising;    /* the distance that starts one, or 0 for none */
+    float allowance;     /* added to its gain on surprising utterances, while it is young */
+    int32_t youth;       /* utterances */
+    float most_gain;     /* from one utterance */
+    float winning_lead;  /* its gains since it last fell behind */
+    float losing_total;  /* its losses since it began */
 } phn_adaptation;
+
+typedef struct {
+    float *start, *means, *sums; /* by stage, class, then axis */
+    float *counts;               /* by stage, then class */
+    float *shared;               /* by stage, then axis */
+    int32_t since;               /* the first utterance that it is fitted to */
+    float spread;                /* how far the words lie from their means; 1 or more */
+    float own_variance, pairs, products; /* and the sums that it is estimated from */
+    int32_t cursor, sweeps_left;
+    uint32_t n_noted, n_noted_words, noted_words;
+} phn_fit;
 
 /* Zero it, set the fields down to `scratch`, and call phn_prototypes_reset. */
 typedef struct {
@@ -27,19 +53,18 @@ typedef struct {
     int32_t n_classes, n_words; /* the words come first; the rest are fillers, which name none */
     int32_t n_stages, dims;     /* up to 32 stages; dims is a multiple of 4 */
     const float *stage_weights; /* positive */
-    const float *start;         /* by stage, class, then axis */
-    float *means, *sums;        /* likewise */
-    float *counts;              /* by stage, then class */
-    float *shared;              /* by stage, then axis */
+    const float *trained;       /* means, by stage, class, then axis */
+    float *kept;                /* likewise: the model's, or the last that were trusted */
+    phn_fit fit, challenger;    /* set their arrays */
     phn_examples recent;        /* every utterance, in the slot of its id modulo the capacity */
     phn_examples learnt;        /* those that the means are fitted to */
     phn_examples corrected;     /* those that were mistaken, each now a prototype of its label */
     float *scratch;             /* 2 * (n_classes + 1) + dims */
 
-    float spread; /* how far today's words lie from their means; 1 or more */
-    float own_variance, pairs, products; /* today's, and the sums that it is estimated from */
-    int32_t cursor, sweeps_left;
-    uint32_t n_noted, n_noted_words, noted_words;
+    bool trusted;       /* whether the fit is worth keeping */
+    int32_t n_contested; /* utterances that the challenger has been tested on, or 0 if there is none */
+    float lead, total;  /* of its gains */
+    uint32_t n_takeovers;
     int32_t order;                  /* of the channels, that all this was learnt in */
     uint32_t n_learnt, n_corrected; /* utterances */
     uint32_t revision;              /* odd while what a snapshot holds is being written */
@@ -68,10 +93,11 @@ void phn_prototypes_learn(phn_prototypes *prototypes, int32_t id);
 /* `label` is a word or PHN_NO_WORD. False if the utterance is not among the recent ones. */
 bool phn_prototypes_teach(phn_prototypes *prototypes, int32_t id, int32_t label);
 
-/* Takes note of how far a word lay from its class. */
-void phn_prototypes_note_distance(phn_prototypes *prototypes, int32_t word, float distance);
+/* Tests the fit and its challenger on a recent utterance, before it is learnt. `distance` is how far
+ * it lay from its word, or 0 if it may have been none. */
+void phn_prototypes_test(phn_prototypes *prototypes, int32_t id, float distance);
 
-/* Goes back to the starting means, and forgets what the stream has taught. */
+/* Goes back to the kept means, and forgets what the stream has taught. */
 void phn_prototypes_reset(phn_prototypes *prototypes, int32_t order);
 
 /* Does a frame's share of the fitting. Returns whether more is left. */

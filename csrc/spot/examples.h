@@ -1,4 +1,4 @@
-/* The prototypes' memory, for prototypes.c and adaptation.c. */
+/* The prototypes' memory, for prototypes.c, adaptation.c and challenger.c. */
 #ifndef PHN_SPOT_EXAMPLES_H
 #define PHN_SPOT_EXAMPLES_H
 
@@ -35,7 +35,11 @@ static inline void revise(phn_prototypes *p) {
 
 /* ---- adaptation.c ---- */
 
-void phn_adaptation_start(phn_prototypes *p);
-void phn_adaptation_reset(phn_prototypes *p);
+/* Averaged over its stages. */
+float phn_fit_distance(const phn_prototypes *p, const float *means, const phn_examples *among,
+                       const phn_example *e, int32_t class);
+void phn_fit_reset(const phn_prototypes *p, phn_fit *fit, const float *start, int32_t since);
+void phn_fit_note_distance(phn_fit *fit, int32_t word, float distance);
+void phn_fit_again(phn_fit *fit);
 
 #endif

@@ -78,7 +78,7 @@ bool phn_name_by_vote(phn_spotter *s) {
 }
 
 static float distance_in_spreads(const phn_spotter *s) {
-    const float spread = s->adapts ? s->prototypes->spread : s->thresholds.fixed_spread;
+    const float spread = s->adapts ? s->prototypes->fit.spread : s->thresholds.fixed_spread;
     return s->track.distance / (s->repairing ? most(spread, s->thresholds.repaired_spread) : spread);
 }
 

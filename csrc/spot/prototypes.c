@@ -42,7 +42,7 @@ bool phn_prototypes_place(phn_prototypes *p, int32_t id, int32_t stage, const fl
     for (int32_t k = 0; k <= p->n_classes; k++) {
         float from_mean = FAR;
         if (k < p->n_classes)
-            from_mean = least(mean_square_distance(point, p->means + place_of(p, stage, k), p->dims), FAR);
+            from_mean = least(mean_square_distance(point, p->fit.means + place_of(p, stage, k), p->dims), FAR);
         if (from_mean < least_of_means) least_of_means = from_mean, by_mean = k;
         /* Where its mean could serve, a word's corrected utterances would only blur its edge. */
         const bool apart = from_mean > p->settings.apart * next[k];
@@ -98,13 +98,17 @@ void phn_prototypes_learn(phn_prototypes *p, int32_t id) {
         learnt->id = 0;
     }
     revise(p);
-    phn_adaptation_start(p);
+    phn_fit_again(&p->fit);
+    if (p->n_contested) phn_fit_again(&p->challenger);
 }
 
 bool phn_prototypes_teach(phn_prototypes *p, int32_t id, int32_t label) {
     if (id <= 0 || recent(p, id)->id != id) return false;
     if (recent(p, id)->label == label) return true;
-    recent(p, id)->label = label, recent(p, id)->corrected = label != recent(p, id)->named;
+    phn_example *own = recent(p, id);
+    /* A word that was refused, though it was the likeliest, was no mistake for another. */
+    const int32_t taken_for = own->named == PHN_NO_WORD && label >= 0 ? own->likeliest : own->named;
+    own->label = label, own->corrected = label != taken_for;
     if (recent(p, id)->stages) phn_prototypes_learn(p, id);
     return true;
 }
@@ -117,7 +121,9 @@ void phn_prototypes_reset(phn_prototypes *p, int32_t order) {
         if (e->id > 0) PUBLISH(e->id, 0);
     for (int32_t i = 0; i < p->learnt.capacity; i++) p->learnt.slots[i].id = 0;
     for (int32_t i = 0; i < p->recent.capacity; i++) p->recent.slots[i].stages = 0;
-    phn_adaptation_reset(p);
+    phn_fit_reset(p, &p->fit, p->kept, 1);
+    PUBLISH(p->trusted, false);
+    p->n_contested = p->challenger.sweeps_left = 0;
     revise(p);
 }
 
@@ -128,7 +134,8 @@ void phn_prototypes_reset(phn_prototypes *p, int32_t order) {
 bool phn_prototypes_snapshot(const phn_prototypes *p, phn_snapshot *snapshot) {
     const uint32_t revision = __atomic_load_n(&p->revision, __ATOMIC_SEQ_CST);
     const phn_examples *from = &p->corrected, *to = &snapshot->corrected;
-    for (size_t i = 0; i < place_of(p, p->n_stages, 0); i++) READ(snapshot->means[i], p->means[i]);
+    const float *means = __atomic_load_n(&p->trusted, __ATOMIC_ACQUIRE) ? p->fit.means : p->kept;
+    for (size_t i = 0; i < place_of(p, p->n_stages, 0); i++) READ(snapshot->means[i], means[i]);
     for (int32_t i = 0; i < from->capacity; i++) {
         READ(to->slots[i].id, from->slots[i].id);
         READ(to->slots[i].stages, from->slots[i].stages);

@@ -74,7 +74,7 @@ static void learn_from_track(phn_spotter *s) {
     if (presence < (cued ? POSSIBLE : LIKELY) || !is_new(s)) return;
     if (cued) t->example->label = t->cue;
     if (t->cue == s->cue) s->cue = PHN_UNKNOWN;
-    if (t->best < p->n_words && presence > SURE) phn_prototypes_note_distance(p, t->best, t->distance);
+    phn_prototypes_test(p, t->example->id, t->best < p->n_words && presence > SURE ? t->distance : 0);
     phn_prototypes_learn(p, t->example->id);
 }
 

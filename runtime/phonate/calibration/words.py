@@ -68,7 +68,7 @@ def _listened(model: Model, recording: Recording, cues: Sequence[Annotation]) ->
         -1,
     )
     decoder.learn(Lesson("pause"))
-    handle.settings.own_variance = handle.own_variance = OWN_VARIANCE
+    handle.settings.own_variance = handle.fit.own_variance = OWN_VARIANCE
 
     def ask(time_s: float) -> None:
         nonlocal asked

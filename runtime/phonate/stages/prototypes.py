@@ -39,6 +39,12 @@ class Prototypes:
         sizes = {"recent": RECENT, "learnt": REMEMBERED, "corrected": MOST_CORRECTED}
         self._examples = {name: Examples(size, stages, dims) for name, size in sizes.items()}
         self._restore_corrected(learnt.corrected if learnt else ())
+
+        def fit() -> dict[str, Any]:
+            sizes = dict.fromkeys(("start", "means", "sums"), start.size)
+            sizes |= {"counts": stages * classes, "shared": stages * dims}
+            return {name: memory.zeros(size) for name, size in sizes.items()}
+
         fields = {
             "settings": asdict(spotting.adaptation),
             "n_classes": classes,
@@ -46,11 +52,10 @@ class Prototypes:
             "n_stages": stages,
             "dims": dims,
             "stage_weights": memory.own(spotting.stage_weights),
-            "start": memory.own(start),
-            "means": memory.zeros(start.size),
-            "sums": memory.zeros(start.size),
-            "counts": memory.zeros(stages * classes),
-            "shared": memory.zeros(stages * dims),
+            "trained": memory.own(self._trained),
+            "kept": memory.own(start),
+            "fit": fit(),
+            "challenger": fit(),
             **{name: examples.fields for name, examples in self._examples.items()},
             "scratch": memory.zeros(2 * (classes + 1) + dims),
             "order": orders.index(learnt.order) if learnt else 0,

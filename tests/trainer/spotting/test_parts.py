@@ -58,9 +58,9 @@ def test_the_adapted_means_are_the_gaussian_posteriors(model):
         example.label = label
         lib.phn_prototypes_learn(prototypes, slot)
     spotter.prototypes.settle()
-    assert prototypes.own_variance > 0.3
+    assert prototypes.fit.own_variance > 0.3
 
-    prior = prototypes.settings.shared_variance + prototypes.own_variance * np.eye(classes)
+    prior = prototypes.settings.shared_variance + prototypes.fit.own_variance * np.eye(classes)
     weights = np.linalg.solve(prior[np.ix_(labels, labels)] + np.eye(8), offsets)
-    means = np.reshape(ffi.unpack(prototypes.means, start.size), start.shape)
+    means = np.reshape(ffi.unpack(prototypes.fit.means, start.size), start.shape)
     assert means == pytest.approx(start + prior[:, labels] @ weights, abs=1e-3)

@@ -9,6 +9,7 @@
  * that fits badly starts a challenger: a fresh fit, from the trained means or from the last ones
  * that were trusted. Both are tested on each utterance before they learn it. If the challenger
  * gains enough (a CUSUM test), it takes over, and the utterances before it are forgotten.
+ * A smaller change shows as residuals that keep one direction. Then the fit itself begins anew.
  *
  * Freestanding C11, and the caller owns all memory. Nothing depends on the time of day.
  */
@@ -29,11 +30,10 @@ typedef struct {
     float several_words; /* a fit to so many is trusted, and kept */
     /* A challenger's gain is the log of how many times nearer it brings an utterance to a word. */
     float surprising;    /* the distance that starts one, or 0 for none */
-    float allowance;     /* added to its gain on surprising utterances, while it is young */
-    int32_t youth;       /* utterances */
     float most_gain;     /* from one utterance */
     float winning_lead;  /* its gains since it last fell behind */
     float losing_total;  /* its losses since it began */
+    float drift;         /* how many times chance the words' mean residual may be; 0 for any */
 } phn_adaptation;
 
 typedef struct {
@@ -56,6 +56,7 @@ typedef struct {
     const float *trained;       /* means, by stage, class, then axis */
     float *kept;                /* likewise: the model's, or the last that were trusted */
     phn_fit fit, challenger;    /* set their arrays */
+    float *residual;            /* by stage, then axis: a running mean, over the last utterances */
     phn_examples recent;        /* every utterance, in the slot of its id modulo the capacity */
     phn_examples learnt;        /* those that the means are fitted to */
     phn_examples corrected;     /* those that were mistaken, each now a prototype of its label */

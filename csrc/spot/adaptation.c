@@ -7,7 +7,7 @@ enum {
 };
 
 static const float MISLABELLED = 5; /* so far from its label's mean, it does not move that */
-static const float OUTLIER = 1.25f; /* at a spread of 1, an utterance so far out counts half */
+static const float OUTLIER = 1.25f; /* an utterance so many spreads out counts half */
 static const float CORRECTED_PULL = 0.2f; /* a sixth of the way, for what is mistaken is often odd */
 static const float LEAST_OWN_VARIANCE = 0.03f, LEAST_DAMPING = 0.3f;
 static const float ASSUMED_PAIRS = 20; /* what the setting of the own variance is worth */
@@ -66,8 +66,7 @@ static void share_out(const phn_prototypes *p, const phn_fit *f, const phn_examp
     for (int32_t k = 0; k < p->n_classes; k++)
         shares[k] = sharpness * shares[k] + (k < p->n_words ? 0 : FILLER_ODDS);
     softmax(shares, p->n_classes);
-    /* On a day when all words have moved, some have moved much further than the median. */
-    const float excess = logarithm(nearest / OUTLIER) - 1.5f * logarithm(f->spread);
+    const float excess = logarithm(nearest / (OUTLIER * f->spread));
     const float inlier = 1 / (1 + exponential(6 * excess));
     for (int32_t k = 0; k < p->n_classes; k++) shares[k] *= inlier;
 }
@@ -146,7 +145,7 @@ static void move_means(phn_prototypes *p, phn_fit *f, int32_t stage, float share
 static void end_sweep(phn_prototypes *p, phn_fit *f) {
     const phn_adaptation *settings = &p->settings;
     const float several = least(settings->several_words, (float)p->n_words), heard = words_heard(p, f);
-    const float varied = several > 1 ? least(most(heard - 1, 0) / (several - 1), 1) : 1;
+    const float varied = several > 1 ? least(most(heard - 1, 0) / least(several - 1, 2), 1) : 1;
     const float share = settings->lone_share + (1 - settings->lone_share) * varied;
     /* After the first sweep, `shared` has yet to take in the new utterance. */
     if (f->sweeps_left < SWEEPS) estimate_own_variance(p, f);

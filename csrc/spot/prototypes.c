@@ -122,6 +122,7 @@ void phn_prototypes_reset(phn_prototypes *p, int32_t order) {
     for (int32_t i = 0; i < p->learnt.capacity; i++) p->learnt.slots[i].id = 0;
     for (int32_t i = 0; i < p->recent.capacity; i++) p->recent.slots[i].stages = 0;
     phn_fit_reset(p, &p->fit, p->kept, 1);
+    for (int32_t i = 0; i < p->n_stages * p->dims; i++) p->residual[i] = 0;
     PUBLISH(p->trusted, false);
     p->n_contested = p->challenger.sweeps_left = 0;
     revise(p);

@@ -186,6 +186,11 @@ class Decoder:
             model = model.changed(calibration=self._normaliser.calibration())
         return model.changed(learnt=self.spotter.prototypes.snapshot()) if self.spotter else model
 
+    @property
+    def recoveries(self) -> int:
+        """How often what had been learnt no longer fitted the words, and was set aside."""
+        return self.spotter.prototypes.handle.n_takeovers if self.spotter else 0
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Keep what has been learnt. The file appears whole, or an earlier one stays as it was."""
         check_model_path(Path(path))

@@ -1,21 +1,30 @@
 """Calibrates a spotter by words whose labels are known."""
 
 from bisect import bisect_right
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
-from phonate.calibration.errors import decode, mistaken
+from phonate.calibration.errors import mistaken
 from phonate.decoder import Decoder
 from phonate.model.manifest import Model
 from phonate.recordings.recording import Annotation, Recording
+from phonate.replay import replay
 from phonate.stages.lessons import Lesson
 from phonate.stages.spotting import Learnt
 
-NOTICED_S = (0.0, 2.0)
-"""After a cue, when the spotter may first notice its word."""
-OWN_VARIANCE = 0.4
-"""With its label known, one utterance may move its word further than a guess would."""
+NOTICED_S = 2.0
+"""After a cue, the longest until the spotter notices its word."""
+STEP_S = 0.1
+WITH_LABELS: dict[str, Any] = {
+    "own_variance": 0.4,
+    "most_own_variance": 20.0,
+    "several_words": 1.0,
+    "surprising": 0.0,
+    "drift": 0.0,
+}
+"""A word whose label is known may move as far as it likes, and no fit to such words is astray."""
 
 
 @dataclass(frozen=True)
@@ -48,36 +57,32 @@ def _taught(model: Model, recording: Recording, cues: Sequence[Annotation]) -> t
     """If the words show another order of the channels, they are all heard again in that."""
     decoder = _listened(model, recording, cues)
     if (learnt := decoder.adapted.manifest.learnt) and (spotting := model.manifest.spotting):
-        before = model.manifest.learnt or Learnt.nothing(spotting, model.manifest.plan)
-        if learnt.order != before.order:
+        first = model.manifest.learnt or Learnt.nothing(spotting, model.manifest.plan)
+        if learnt.order != first.order:
             decoder = _listened(
-                model.changed(learnt=replace(before, order=learnt.order)), recording, cues
+                model.changed(learnt=replace(first, order=learnt.order)), recording, cues
             )
-    assert decoder.spotter
-    return decoder.adapted, decoder.spotter.prototypes.handle.n_learnt
+    before, learnt = model.manifest.learnt, decoder.adapted.manifest.learnt
+    heard = (learnt.words if learnt else 0) - (before.words if before else 0)
+    return model.changed(learnt=learnt), heard
 
 
 def _listened(model: Model, recording: Recording, cues: Sequence[Annotation]) -> Decoder:
-    decoder = Decoder(model)
-    decoder.attach(recording.layout)
-    spotter = decoder.spotter
-    assert spotter
-    handle, starts, asked = (
-        spotter.prototypes.handle,
-        [cue.onset_s + NOTICED_S[0] for cue in cues],
-        -1,
-    )
-    decoder.learn(Lesson("pause"))
-    handle.settings.own_variance = handle.fit.own_variance = OWN_VARIANCE
-
-    def ask(time_s: float) -> None:
-        nonlocal asked
+    """It learns from the cued words alone."""
+    spotting = model.manifest.spotting
+    assert spotting
+    adaptation = replace(spotting.adaptation, **WITH_LABELS)
+    decoder = Decoder(model.changed(spotting=replace(spotting, adaptation=adaptation)))
+    starts, asked = [cue.onset_s for cue in cues], -1
+    for frame in replay(decoder, recording, step_s=STEP_S):
+        time_s = decoder.kernel.counters.samples / decoder.rate
+        if frame.index == 0:
+            decoder.learn(Lesson("pause"))
         if (latest := bisect_right(starts, time_s) - 1) != asked:
             asked = latest
             decoder.learn(Lesson("cue", cues[latest].label))
-        elif asked >= 0 and time_s > cues[asked].onset_s + NOTICED_S[1]:
+        elif asked >= 0 and time_s > starts[asked] + NOTICED_S:
             decoder.learn(Lesson("cue"))
-
-    deque(decode(decoder, recording, ask), maxlen=0)
-    spotter.prototypes.settle()
+    assert decoder.spotter
+    decoder.spotter.prototypes.settle()
     return decoder

@@ -48,7 +48,7 @@ def calibrate(
     recording, it uses the words that are labelled there. Otherwise it measures a short rest, during
     which you sit still and stay silent. What would not help is left undone.
     """
-    from phonate.calibration.errors import cued_words
+    from phonate.calibration.errors import cued_words, unknown_words
     from phonate.decoder import Decoder
     from phonate.model.model_file import check_model_path, save_model
     from phonate.outputs.web.page import Page
@@ -87,6 +87,11 @@ def calibrate(
             recording = cued_recording(source, settings, page, stop_on_signals)
             source.close()
         words = cued_words(model, recording) if recording else []
+        if recording and (unknown := unknown_words(model, recording)):
+            warn(
+                f"The model has no word {', '.join(map(repr, unknown[:8]))}, and calibrating adds "
+                "none. To add a word, train again with this recording beside the others."
+            )
         if cues and not words:
             raise PhonateError(
                 f"None of the model's words was cued or labelled in {spec}, so nothing was "

@@ -21,8 +21,7 @@ from phonate.decoder import Decoder
 from phonate.errors import PhonateError
 from phonate.live.loop import Loop
 from phonate.live.realtime import enter_realtime
-from phonate.live.saver import Saver
-from phonate.model.model_file import check_model_path
+from phonate.live.saver import Saver, check_replaceable
 from phonate.outputs.transcript import Tally
 from phonate.recordings.growing_bdf import Recorder, check_free
 from phonate.sources import SourceSettings, open_source, serial_port
@@ -107,7 +106,7 @@ def run(
     decoder = Decoder.load(model, kernel, adapt=not no_adapt, patience=patience)
     if save_model:
         check_destinations([Path(spec), *filter(None, (stats, record))], save_model, None, False)
-        check_model_path(save_model)
+        check_replaceable(save_model, decoder)
         if not (decoder.model.manifest.spotting or decoder.model.manifest.follow_s) or no_adapt:
             why = "--no-adapt is given" if no_adapt else "only a newly trained model adapts"
             warn(f"Nothing will be learnt, as {why}. {save_model} will answer as {model} does.")

@@ -90,7 +90,7 @@ class Loop:
         self._first_frame = decoder.kernel.counters.frames
         self._poll_frame = FRAMES_PER_SECOND
         self._written_by_c: Output | None = None
-        self._ticks = 0
+        self._ticks = self._outage_frames = 0
         self._times: tuple[dict[str, float], dict[str, float]] | None = None
 
     def stop(self) -> None:
@@ -145,10 +145,11 @@ class Loop:
             self.source.poll()
 
     def stats(self) -> dict[str, Any]:
+        outage = self._outage_frames
         return {
             "frames": self.frames,
             "invalid_frames": self.invalid_frames,
-            "deaf_share": self.invalid_frames / max(self.frames, 1),
+            "deaf_share": (self.invalid_frames + outage) / max(self.frames + outage, 1),
             "events": self.events,
             **asdict(self.source.health),
             "saturations": self.decoder.kernel.counters.saturations,
@@ -220,10 +221,9 @@ class Loop:
         return self.decoder.reader.frame(judged, scores, speech, self._final_scores)
 
     def _count_outage(self) -> None:
-        """One that is still going on has made no gap yet."""
+        """One that is still going on has made no gap yet, and no frames."""
         if outage_s := self.source.outage_s():
-            health, frames = self.source.health, round(outage_s * FRAMES_PER_SECOND)
-            self.frames, self.invalid_frames = self.frames + frames, self.invalid_frames + frames
+            health, self._outage_frames = self.source.health, round(outage_s * FRAMES_PER_SECOND)
             health.gaps, health.unsure_gaps = health.gaps + 1, health.unsure_gaps + 1
             health.lost_samples += round(outage_s * self._rate_hz)
 
@@ -304,4 +304,5 @@ class Loop:
             return  # so that a backlog is reported whole
         self._poll_frame = self.frames + FRAMES_PER_SECOND
         self._monitor.poll()
-        gc.collect()
+        if not gc.isenabled():  # once the run is over, it would walk the whole heap
+            gc.collect()

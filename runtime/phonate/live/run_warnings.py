@@ -10,6 +10,8 @@ from phonate.sources import Source
 
 QUIET_POLLS = 10
 """After a report of loss, further loss is summed for this many polls."""
+RECOVERY_POLLS = 900
+"""Daily activity may lead the decoder astray again and again. That is said so seldom."""
 SEVERAL_GAPS, BRIDGED_S = 3, 0.05
 
 
@@ -19,7 +21,7 @@ class Monitor:
         self._source = source
         self._warn = warn
         self._reported = replace(source.health)
-        self._quiet_polls = 0
+        self._quiet_polls = self._polls_to_recovery = self._recoveries = 0
         self._advised = bool(decoder.model.manifest.bridge)
         self._told_drops, self._next_drops_s = (0, 0), 0.0
 
@@ -32,6 +34,7 @@ class Monitor:
         if self._quiet_polls <= 0 and self._source.live:
             self._report_link()
         self._advise_retraining()
+        self._note_recovery()
 
     def note_electrodes(self) -> None:
         for message in self._decoder.electrodes.warnings():
@@ -53,6 +56,16 @@ class Monitor:
                 f"Samples decoded, but not recorded or shown: {samples - told_samples}. "
                 "An output has stalled."
             )
+
+    def _note_recovery(self) -> None:
+        self._polls_to_recovery -= 1
+        if (recoveries := self._decoder.recoveries) > self._recoveries and self._polls_to_recovery < 0:
+            self._polls_to_recovery = RECOVERY_POLLS
+            self._warn(
+                "What had been learnt no longer fitted the words, so the decoder has gone back to "
+                "an earlier state, and learns on from there."
+            )
+        self._recoveries = recoveries
 
     def _cost_of_gaps(self) -> str:
         if not (bridge := self._decoder.model.manifest.bridge):

@@ -56,6 +56,7 @@ class Prototypes:
             "kept": memory.own(start),
             "fit": fit(),
             "challenger": fit(),
+            "residual": memory.zeros(stages * dims),
             **{name: examples.fields for name, examples in self._examples.items()},
             "scratch": memory.zeros(2 * (classes + 1) + dims),
             "order": orders.index(learnt.order) if learnt else 0,

@@ -80,14 +80,13 @@ class Adaptation:
     corrected_twice: Positive = 0.65
     apart: Positive = 2.0
     most_own_variance: Positive = 0.8
-    lone_share: Annotated[float, Between(1e-3, 1)] = 1.0
-    several_words: Annotated[float, Between(0, 100)] = 3.0
+    lone_share: Annotated[float, Between(1e-3, 1)] = 0.3
+    several_words: Annotated[float, Between(0, 100)] = 4.0
     surprising: Annotated[float, Between(0, 100)] = 1.3
-    allowance: Share = 0.2
-    youth: Annotated[int, Between(0, 100)] = 2
     most_gain: Positive = 0.3
-    winning_lead: Positive = 0.35
+    winning_lead: Positive = 0.22
     losing_total: Annotated[float, Between(0, 100)] = 0.5
+    drift: Annotated[float, Between(0, 100)] = 1.8
 
 
 @dataclass(frozen=True)

@@ -144,7 +144,26 @@ def test_a_full_disk_leaves_the_last_good_file(wearer, model_path, monkeypatch):
         assert model_path.read_bytes() == before
     saver.close()
     assert load_model(model_path)[0].manifest.learnt.words == 6
-    assert list(model_path.parent.iterdir()) == [model_path]
+    previous = model_path.with_suffix(".previous.phonate")
+    assert set(model_path.parent.iterdir()) == {model_path, previous}
+    assert previous.read_bytes() == before
+
+
+def test_saving_replaces_no_other_model_and_keeps_no_passing_patience(
+    wearer, model_path, make_model, cli, tmp_path
+):
+    write_bdf(day := wearer.says(wearer.words, 10), path := tmp_path / "day.bdf")
+    other = make_model(day.layout)
+    refusal = cli("run", model_path, path, "--save-model", other, ok=False).stderr
+    assert "holds another model" in " ".join(refusal.split())
+
+    wearer.events(decoder := Decoder.load(model_path, patience=1), day)
+    saver = Saver(decoder, model_path, (warnings := []).append)
+    model_path.write_bytes(other.read_bytes())
+    saver.close()
+    assert model_path.read_bytes() == other.read_bytes() and "changed during" in warnings[0]
+    saved = load_model(model_path.with_suffix(".learnt-1.phonate"))[0].manifest
+    assert (saved.learnt.words, saved.spotting.patience) == (6, 0.5)
 
 
 @pytest.mark.parametrize(

@@ -33,6 +33,7 @@ typedef struct {
     float most_gain;     /* from one utterance */
     float winning_lead;  /* its gains since it last fell behind */
     float losing_total;  /* its losses since it began */
+    float fading;        /* of what earlier days gave a word of its own, at each guess of it */
     float drift;         /* how many times chance the words' mean residual may be; 0 for any */
 } phn_adaptation;
 

@@ -62,6 +62,19 @@ static bool has_drifted(phn_prototypes *p, const phn_example *e, match own) {
     return p->settings.drift && size > p->settings.drift * by_chance * total;
 }
 
+/* Today's utterances take the place of earlier days', or errors would add up from day to day. */
+static void fade(phn_prototypes *p, int32_t word) {
+    for (int32_t s = 0; s < p->n_stages; s++) {
+        float *start = p->fit.start + place_of(p, s, 0);
+        const float *trained = p->trained + place_of(p, s, 0);
+        for (int32_t d = 0, own = word * p->dims; d < p->dims; d++, own++) {
+            float shared = 0;
+            for (int32_t at = d; at < p->n_words * p->dims; at += p->dims) shared += start[at] - trained[at];
+            start[own] -= p->settings.fading * (start[own] - trained[own] - shared / (float)p->n_words);
+        }
+    }
+}
+
 /* A fresh challenger replaces one that has itself gone astray. */
 static void challenge(phn_prototypes *p, const phn_example *e) {
     const float kept = match_in(p, p->kept, e).distance, trained = match_in(p, p->trained, e).distance;
@@ -81,6 +94,7 @@ void phn_prototypes_test(phn_prototypes *p, int32_t id, float distance) {
     if (has_drifted(p, e, own) && p->fit.n_noted > LONG_FIT)
         begin_anew(p, p->trusted ? p->kept : p->fit.start, id - DRIFTING);
     if (distance) phn_fit_note_distance(&p->fit, e->likeliest, distance);
+    if (e->label == PHN_UNKNOWN) fade(p, own.word);
     if (surprising) challenge(p, e);
     if (!surprising && !p->n_contested) return;
 

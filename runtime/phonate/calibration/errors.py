@@ -28,7 +28,11 @@ def unknown_words(model: Model, recording: Recording) -> list[str]:
     known = {label.casefold() for label in (*model.manifest.labels, *NO_CUES)}
     labels = dict.fromkeys(cue.label for cue in recording.annotations if cue.duration_s)
     marks = (EVENT_PREFIX, "bad", "edge")
-    return [each for each in labels if each.casefold() not in known and not each.casefold().startswith(marks)]
+    return [
+        each
+        for each in labels
+        if each.casefold() not in known and not each.casefold().startswith(marks)
+    ]
 
 
 def mistaken(model: Model, recording: Recording, cues: Sequence[Annotation]) -> list[bool]:

@@ -59,7 +59,9 @@ class Monitor:
 
     def _note_recovery(self) -> None:
         self._polls_to_recovery -= 1
-        if (recoveries := self._decoder.recoveries) > self._recoveries and self._polls_to_recovery < 0:
+        if (
+            recoveries := self._decoder.recoveries
+        ) > self._recoveries and self._polls_to_recovery < 0:
             self._polls_to_recovery = RECOVERY_POLLS
             self._warn(
                 "What had been learnt no longer fitted the words, so the decoder has gone back to "

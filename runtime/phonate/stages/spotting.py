@@ -83,9 +83,10 @@ class Adaptation:
     lone_share: Annotated[float, Between(1e-3, 1)] = 0.3
     several_words: Annotated[float, Between(0, 100)] = 4.0
     surprising: Annotated[float, Between(0, 100)] = 1.3
-    most_gain: Positive = 0.3
+    most_gain: Positive = 0.2
     winning_lead: Positive = 0.22
     losing_total: Annotated[float, Between(0, 100)] = 0.5
+    fading: Share = 0.2
     drift: Annotated[float, Between(0, 100)] = 1.8
 
 

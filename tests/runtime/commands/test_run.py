@@ -114,7 +114,10 @@ def test_a_port_that_never_returns_is_an_error_that_keeps_the_results(
     assert "was unplugged, and did not come back in 0.2 s" in done.stderr
     stats = json.loads(stats.read_text())
     assert 0 < stats["frames"] == pytest.approx(read_edf(kept).duration_s * 100, abs=1)
-    assert stats["lost_samples"] > 0 and stats["deaf_share"] > stats["invalid_frames"] / stats["frames"]
+    assert (
+        stats["lost_samples"] > 0
+        and stats["deaf_share"] > stats["invalid_frames"] / stats["frames"]
+    )
 
 
 def test_a_reader_that_hangs_up_ends_the_run_quietly(model, played, simulated_board):

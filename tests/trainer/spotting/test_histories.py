@@ -2,6 +2,7 @@
 long forms. A history is followed by the later session, at once and after saving."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -37,9 +38,7 @@ def person(public_data, fitted):
 def only(recording, words, most=None):
     """Those words, each with half of the pauses around it."""
     cues, rate, counts = recording.annotations, recording.layout.rate_hz, recording.counts[:]
-    middles = [
-        (a.onset_s + a.duration_s + b.onset_s) / 2 for a, b in zip(cues, cues[1:], strict=False)
-    ]
+    middles = [(a.onset_s + a.duration_s + b.onset_s) / 2 for a, b in pairwise(cues)]
     edges, parts, notes = [0, *(round(s * rate) for s in middles), len(counts)], [], []
     for index in [index for index, cue in enumerate(cues) if cue.label in words][:most]:
         moved_s = float((sum(map(len, parts)) - edges[index]) / rate)

@@ -93,6 +93,12 @@ def test_a_block_of_another_rate_or_other_channels_is_refused(read, write, secon
         read(write("a.txt", LABCHART + text() + second + text()))
 
 
+@pytest.mark.parametrize("remark", ["chin,came loose", "# minute 2"])
+def test_a_remark_with_a_word_of_the_header_starts_no_block(read, write, remark):
+    rows = text({500: f"\n{remark}"}, timed=False)
+    check(read(write("a.csv", f"# minute 1\nchin,lip\n{rows}"), rate_hz=250))
+
+
 REPEATS = {
     "each of many": np.r_[0:300, np.repeat(ROWS[300:800], 2), 800:1000],
     "all": np.repeat(ROWS, 2),

@@ -34,7 +34,8 @@ class Blocks:
         elif own.rate_hz and first.rate_hz and not math.isclose(own.rate_hz, first.rate_hz):
             change = f"a rate of {own.rate_hz:g} Hz, not {first.rate_hz:g} Hz"
         else:
-            self.later[row] = own
+            if names or own.rate_hz or any(column.unit for column in own.columns):
+                self.later[row] = own
             return
         raise sheet.table.fault(
             sheet.head[0][0], f"a block starts here with {change}. Give it a file of its own."

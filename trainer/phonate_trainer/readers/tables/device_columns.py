@@ -26,7 +26,7 @@ def status_columns(columns: Sequence[Column]) -> dict[int, Kind]:
     Beside fractions, they hold a few small whole numbers; or any, if the fractions are named as
     electrodes are. Or their names are of another family.
     """
-    some = {c: c.numbers[:: len(c.numbers) // 4096 + 1] for c in columns}
+    some = {c: np.nan_to_num(c.numbers[:: len(c.numbers) // 4096 + 1]) for c in columns}
     fractional = [column for column in columns if np.any(some[column] % 1 > 0)]
     are_named = sum(is_named(ELECTRODE_NAME, column.name) for column in fractional) > 1
     families = {c: found[1] for c in columns if (found := FAMILY.fullmatch(c.name))}

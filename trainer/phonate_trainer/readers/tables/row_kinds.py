@@ -88,7 +88,8 @@ def holds_settings(cells: Cells, samples: Sequence[Cells]) -> bool:
 
 def has_lost_its_time(cells: Cells, samples: Sequence[Cells]) -> bool:
     """Whether the header's last row is a sample, but for a first cell that is no number."""
-    first, rest = cells[0], [cell for cell in cells[1:] if NUMBER.fullmatch(cell)]
+    pairs = zip(cells[1:], samples[-1][1:], strict=False)
+    first, rest = cells[0], [cell for cell, below in pairs if is_number(cell) and is_number(below)]
     if is_key(first) or HEADING.fullmatch(first) or role_of(first) is not Role.SIGNAL:
         return False
     return (

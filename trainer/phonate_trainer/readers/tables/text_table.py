@@ -3,7 +3,6 @@
 import math
 import re
 from array import array
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, groupby, islice, takewhile
@@ -18,6 +17,7 @@ from phonate.recordings.table import HEAD_LINES, MISSING, NUMBER, PROSE, Row, Ta
 from phonate_trainer.readers.clocks.time_formats import parse_time
 from phonate_trainer.readers.tables import row_kinds
 from phonate_trainer.readers.tables.columns import Column, of_cells
+from phonate_trainer.readers.tables.plotter_logs import without_tags
 from phonate_trainer.readers.tables.row_kinds import SUMMARY, Cells, is_key, is_number, wording
 
 LIMIT_BYTES = 1 << 30
@@ -25,8 +25,6 @@ LIMIT_VALUES = 100_000_000
 LIMIT_COLUMNS = 2048
 CHUNK_CELLS = 1 << 16
 MOST_ROWS_OF_SETTINGS = 3
-TAG = re.compile(r"([^\W\d]\w*): ?(-?\d+(?:\.\d+)?)")
-TAGGED = re.compile(rf"(?:>?{TAG.pattern} *)+")
 COMMENTED = re.compile(rf"(?P<number>{NUMBER.pattern})\s*(?P<comment>#.*)")
 
 OnBlock = Callable[[int, "Sheet"], None]
@@ -44,7 +42,7 @@ class Sheet:
 
     @classmethod
     def open(cls, path: Path, encoding: str | None) -> "Sheet":
-        table = _without_tags(Table.open(path, encoding, LIMIT_BYTES))
+        table = without_tags(Table.open(path, encoding, LIMIT_BYTES))
         rows: list[Row] = []
         for line, cells in islice(table.rows, len(table.lines)):
             if len(cells) > LIMIT_COLUMNS:
@@ -149,12 +147,14 @@ class Sheet:
 
     def _samples(self, numeric: Sequence[int], on_block: OnBlock) -> Iterator[Row]:
         """The rows of samples. Between them may stand remarks, totals, or another header."""
-        is_aside, header_words = self._aside_test(numeric), {*chain(*map(wording, self.above))}
+        worded = {wording(cells) for cells in self.above} - {frozenset()}
+        is_aside = self._aside_test(numeric, worded)
         count, remarks, between = 0, list[int](), list[Row]()
         for aside, rows in groupby(chain(self.head, self.table.rows), lambda row: is_aside(row[1])):
             if aside:
                 between = [*rows]
-                if not any(wording(cells) & header_words for _, cells in between):
+                found = (wording(cells) for _, cells in between)
+                if not any(a == b or len(a & b) > 1 for a in found for b in worded):
                     remarks += [line for line, cells in between if cells[0][:1] not in ("#", "%")]
                     between = []
                 continue
@@ -173,12 +173,13 @@ class Sheet:
                 f"the first on line {remarks[0]}."
             )
 
-    def _aside_test(self, numeric: Sequence[int]) -> Callable[[Cells], bool]:
+    def _aside_test(
+        self, numeric: Sequence[int], worded: set[frozenset[str]]
+    ) -> Callable[[Cells], bool]:
         """A test for the rows that are no samples. Most rows need no close look."""
         needed = max(numeric, default=0) + 1
         probe = next((i for i in numeric if self.cells(i)), 0)
         above = {tuple(cells) for cells in self.above}
-        worded = {wording(cells) for cells in self.above} - {frozenset()}
         labels_first = (self.is_text(0) and not self.holds_times(0)) or not self.cells(0)
 
         def is_aside(cells: Cells) -> bool:
@@ -227,12 +228,10 @@ class Sheet:
             warn(f"{self.table.path} is truncated: line {short[0]}, its last, is left out.")
 
     def _wrong_length(self, row: Row) -> RecordingError:
+        line, cells = row
+        cure = ", or name its last column in the header" * (len(cells) > self.width)
         return self.table.fault(
-            row[0],
-            f"{len(row[1])} cells, where other rows have {self.width}. Correct the row"
-            + (
-                "; or, if that is a column, name it in the header." if row[1][self.width :] else "."
-            ),
+            line, f"{len(cells)} cells, where other rows have {self.width}. Correct the row{cure}."
         )
 
 
@@ -245,33 +244,3 @@ def _without_settings(path: Path, head: list[Row]) -> list[Row]:
     for line, _ in odd:
         note(f"{path}: line {line} is unlike the samples, so it is taken for part of the header.")
     return head[len(odd) :]
-
-
-def _without_tags(table: Table) -> Table:
-    """A plotter's lines, such as "chin:512,throat:498", as a header and numbers.
-
-    A sample may take a line for each of its values. It ends when a name comes again.
-    """
-    head = list(islice(table.rows, HEAD_LINES))
-    rows = chain(head, table.rows)
-    tagged = [" ".join(cells) for _, cells in head if all(map(TAGGED.fullmatch, cells))]
-    if 2 * len(tagged) <= len(head):
-        return replace(table, rows=rows)
-    uses = Counter(name for line in tagged for name, _ in TAG.findall(line))
-    names = [name for name, count in uses.items() if 2 * count > max(uses.values())]
-    is_spread = len(TAG.findall(tagged[len(tagged) // 2])) < len(names)
-    if not is_spread:
-        names = [name for name, _ in TAG.findall(tagged[len(tagged) // 2])]
-
-    def samples() -> Iterator[Row]:
-        first, sample = 0, dict[str, str]()
-        for line, cells in rows:
-            if not (tags := dict(TAG.findall(" ".join(cells)))):
-                continue
-            if sample and (not is_spread or tags.keys() & sample):
-                yield first, [sample.get(name, "") for name in names]
-                sample = {}
-            first, sample = first if sample else line, sample | tags
-        yield first, [sample.get(name, "") for name in names]
-
-    return replace(table, rows=chain([(0, names)], samples()))

@@ -44,6 +44,13 @@ def test_the_surest_words_are_the_space_and_the_keys(english):
     assert "".join(layout.letters.values()) == ascii_lowercase + " "
 
 
+def test_the_word_most_like_the_space_is_no_key(english):
+    shares = np.diag(np.linspace(0.99, 0.9, 10))
+    shares[0, 1] = 0.001
+    layout = design(Confusions(tuple(DIGITS), shares, np.zeros(10)), english)
+    assert (layout.letters["zero"], layout.keys) == (" ", {"delete": "two", "send": "three"})
+
+
 def test_confused_words_get_letters_that_the_language_tells_apart():
     clashes = np.zeros((6, 6))
     for one, other in [

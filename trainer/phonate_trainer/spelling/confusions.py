@@ -55,6 +55,11 @@ class Confusions:
         false = [each.word for at, each in heard.items() if wordless[at]]
         return cls(tuple(words), totals / trials[:, None], [*map(false.count, words)] / trials)
 
+    def runner_up(self, word: str) -> str:
+        """What this word comes nearest to being taken for, however seldom."""
+        shares = dict(zip(self.words, self.shares[self.words.index(word)].tolist(), strict=True))
+        return max((other for other in self.words if other != word), key=shares.__getitem__)
+
     @property
     def sureness(self) -> NDArray[np.float64]:
         """For each word: how often it is heard when said, times how often it was said if heard."""

@@ -57,6 +57,8 @@ def design(confusions: Confusions, letters: Letters, reserve: Collection[str] = 
     free = [word for word in free if word not in groups]
     for job in wanted:
         plain = [word for word in free if not any(_is_named(word, other) for other in NAMES)]
+        # The space is said most, and another day may move it towards its nearest word.
+        plain.sort(key=lambda word: SPACE in jobs and word == confusions.runner_up(jobs[SPACE]))
         if job not in jobs and (choices := plain or free * (job == SPACE)):
             jobs[job] = free.pop(free.index(choices[0]))
     groups = groups or _as_keypad(free, confusions, letters)

@@ -16,7 +16,7 @@ from phonate.text import Layout
 from phonate_trainer import evaluate, train
 from phonate_trainer.spelling.estimate import estimate, sentences_for
 
-DRAWS = 3
+DRAWS = 2
 
 
 def by_chance(layout: Layout, words: tuple[str, ...], seed: int) -> Layout:

@@ -26,7 +26,8 @@ def cli():
 
     def run(*arguments, ok=True, timeout=300, **options):
         command = [sys.executable, "-m", "phonate", *map(str, arguments)]
-        done = subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+        options = {"encoding": "utf-8"} | options
+        done = subprocess.run(command, capture_output=True, timeout=timeout, **options)
         assert "Traceback" not in done.stderr, done.stderr
         assert (done.returncode == 0) == ok, done.stderr
         return done

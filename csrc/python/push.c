@@ -64,8 +64,10 @@ static PyObject *push(PyObject *Py_UNUSED(module), PyObject *const *given, Py_ss
         PyErr_Clear();
         Py_RETURN_NONE;
     }
-    const bool usual = view.ndim == 2 && (size_t)view.shape[1] == decoder->columns &&
-                       view.format[0] == 'i' && !view.format[1];
+    /* On Windows, NumPy's int32 is a long. */
+    const bool int32 = view.itemsize == 4 && (*view.format == 'i' || *view.format == 'l') &&
+                       !view.format[1];
+    const bool usual = int32 && view.ndim == 2 && (size_t)view.shape[1] == decoder->columns;
     PyObject *frames = usual ? frames_of(owner, parts, decoder, view.buf, (size_t)view.shape[0], fresh)
                              : Py_NewRef(Py_None);
     PyBuffer_Release(&view);

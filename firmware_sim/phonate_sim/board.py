@@ -3,7 +3,6 @@
 import os
 import socket
 import subprocess
-import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Sequence
@@ -19,7 +18,7 @@ from phonate.live.loop import Loop
 from phonate.outputs import Output
 from phonate.recordings.recording import Annotation, Recording
 from phonate.sources import SourceSettings, open_source
-from phonate.system.processes import apart_with
+from phonate.system.processes import start_with
 from phonate_sim.faults import Fault
 from phonate_sim.firmware import firmware_of
 from phonate_sim.playlist import Playable, preloaded
@@ -67,11 +66,8 @@ class SimulatedBoard:
         ours, theirs = socket.socketpair()
         self._connection = Connection(ours.detach())
         with theirs:
-            self._process = subprocess.Popen(
-                [sys.executable, "-m", "phonate_sim.board_process", str(theirs.fileno())],
-                stdin=subprocess.DEVNULL,
-                **apart_with(theirs),  # so that Ctrl-C stops the host before its board
-            )
+            # Apart, so that Ctrl-C stops the host before its board.
+            self._process = start_with("phonate_sim.board_process", theirs)
         try:
             request = board, recording, words, parsed, seed, link, port
             source, path, schedule, loop_s = self._ask(request)
@@ -145,10 +141,10 @@ class SimulatedBoard:
     def close(self) -> None:
         self._connection.close()
         try:
-            self._process.wait(5)
+            self._process.communicate(timeout=5)
         except subprocess.TimeoutExpired:
             self._process.kill()
-            self._process.wait()
+            self._process.communicate()
         self._folder.cleanup()
 
     def __enter__(self) -> Self:

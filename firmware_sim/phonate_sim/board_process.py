@@ -1,13 +1,12 @@
 """The process behind a SimulatedBoard. It ends when its parent hangs up, however that happens."""
 
-import socket
-import sys
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from phonate.errors import PhonateError
 from phonate.sources import BOARDS
 from phonate.system.clock import monotonic
+from phonate.system.processes import shared_socket
 from phonate_sim.board_ports import make_line
 from phonate_sim.device import Device
 from phonate_sim.playlist import playing, words_in
@@ -46,5 +45,4 @@ def main(parent: Connection) -> None:
 
 if __name__ == "__main__":
     with suppress(EOFError, ConnectionError):
-        # Making a socket of it first starts Winsock.
-        main(Connection(socket.socket(fileno=int(sys.argv[1])).detach()))
+        main(Connection(shared_socket().detach()))

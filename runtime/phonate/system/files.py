@@ -99,10 +99,11 @@ def locked(path: Path) -> Iterator[None]:
 
 
 def allow_any_script() -> None:
-    """On stdout. Windows would write to a file or a pipe in its code page, which TOML is not in."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        unchosen = sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING")
-        sys.stdout.reconfigure(encoding="utf-8" if unchosen else None, errors="backslashreplace")
+    """On stdout and stderr. To a file or a pipe, Windows would write in its code page."""
+    unchosen = sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING")
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8" if unchosen else None, errors="backslashreplace")
 
 
 def reader_has_gone(error: OSError) -> bool:

@@ -21,13 +21,29 @@ else:
     APART = {"start_new_session": True}
 
 
-def apart_with(shared: socket.socket) -> dict[str, Any]:
-    """As `APART`, and the child has the socket under the same number."""
+def start_with(module: str, shared: socket.socket) -> subprocess.Popen[bytes]:
+    """Run a module `APART`, with pipes for stdin and stdout. It calls `shared_socket` first."""
+    command = [sys.executable, "-P", "-m", module, str(shared.fileno())]
+    options: dict[str, Any] = APART | {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     if sys.platform == "win32":
-        shared.set_inheritable(True)
-        handles = {"handle_list": [shared.fileno()]}
-        return APART | {"startupinfo": subprocess.STARTUPINFO(lpAttributeList=handles)}
-    return APART | {"pass_fds": [shared.fileno()]}
+        child = subprocess.Popen(command, **options)
+        assert child.stdin and child.stdout
+        # Not child.pid, which in a virtual environment is only a launcher's.
+        if pid := child.stdout.readline():
+            child.stdin.write(shared.share(int(pid)).hex().encode() + b"\n")
+            child.stdin.flush()
+            child.stdout.readline()
+        return child
+    return subprocess.Popen(command, pass_fds=[shared.fileno()], **options)
+
+
+def shared_socket() -> socket.socket:
+    if sys.platform == "win32":
+        print(os.getpid(), flush=True)
+        shared = socket.fromshare(bytes.fromhex(sys.stdin.buffer.readline().decode()))
+        print(flush=True)  # the parent may close its own now
+        return shared
+    return socket.socket(fileno=int(sys.argv[1]))
 
 
 def give_way(niceness: int) -> None:

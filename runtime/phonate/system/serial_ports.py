@@ -24,6 +24,7 @@ else:
 
 DEVICES = Path("/dev")
 COM = re.compile(r"(?:\\\\\.\\)?(COM\d+)", re.IGNORECASE)
+ERROR_TIMEOUT = 1460
 BUFFER_BYTES = 1 << 20
 IOSSDATALAT = 0x8008_5400
 """From IOKit/serial/ioss.h: sets how long a driver may hold received bytes back."""
@@ -78,6 +79,16 @@ def errno_of(refusal: Exception) -> int:
         causes = {"FileNotFoundError": errno.ENOENT, "PermissionError": errno.EBUSY}
         return next((number for name, number in causes.items() if name in str(refusal)), 0)
     return getattr(refusal, "errno", 0)
+
+
+def first_byte(serial: Any) -> bytes:
+    """Empty after the port's time-out, which Wine reports as an error and Windows does not."""
+    try:
+        return serial.read(1)
+    except OSError as error:
+        if sys.platform == "win32" and str(error).endswith(f"{ERROR_TIMEOUT}))"):
+            return b""
+        raise
 
 
 def tune(serial: Any) -> None:

@@ -66,16 +66,18 @@ def test_results_are_utf_8_whatever_the_code_page(cli, make_model, make_recordin
 
 def test_ctrl_c_finishes_the_files(tmp_path):
     script = (
-        "import signal, sys, threading, phonate.cli\n"
-        "def press(): input(); signal.raise_signal(signal.SIGINT)\n"
+        "import os, signal, threading, time, phonate.cli\n"
+        "def press():\n"
+        "    while not os.path.exists('pressed'): time.sleep(0.05)\n"
+        "    signal.raise_signal(signal.SIGINT)\n"
         "threading.Thread(target=press, daemon=True).start(); phonate.cli.main()"
     )
     options = ["--frames", "--save-model", "new.phonate", "--stats", "stats.json"]
     command = [sys.executable, "-c", script, "run", RELEASED / "emg.phonate", "sim:emg", *options]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen(command, cwd=tmp_path, **pipes) as run:
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE) as run:
         assert run.stdout.readline().endswith(b"}\n")
-        run.communicate(b"\n")
+        (tmp_path / "pressed").touch()
+        run.communicate()
     assert run.returncode == 0 and (tmp_path / "new.phonate").exists()
     assert json.loads((tmp_path / "stats.json").read_text())["frames"]
 

@@ -2,7 +2,6 @@
 
 import pickle
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable
@@ -22,7 +21,7 @@ from phonate.outputs.web.access import Access, is_loopback, listen, new_token, o
 from phonate.outputs.web.result import Result
 from phonate.signals import Counts
 from phonate.sources import Source
-from phonate.system.processes import apart_with
+from phonate.system.processes import start_with
 
 Mode = Literal["doctor", "record", "calibrate", "run", "serve"]
 
@@ -45,12 +44,8 @@ class Page:
         self._access = Access(host, token or new_token())
         with listen(host, port) as listener:
             self._bound, self.port = listener.getsockname()[:2]
-            self._server = subprocess.Popen(
-                [sys.executable, "-P", "-m", "phonate.outputs.web.server", str(listener.fileno())],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                **apart_with(listener),  # Ctrl-C is for the command, which then ends the server
-            )
+            # Apart, as Ctrl-C is for the command, which then ends the server.
+            self._server = start_with("phonate.outputs.web.server", listener)
         assert self._server.stdin and self._server.stdout
         self._to_server, self._from_server = self._server.stdin, self._server.stdout
         self.cue_delays_ms: list[float] = []

@@ -22,7 +22,7 @@ from phonate.outputs.requests import Order, Request
 from phonate.outputs.web.access import Access
 from phonate.outputs.web.feed import Feed, Viewer
 from phonate.schema import build
-from phonate.system.processes import give_way
+from phonate.system.processes import give_way, shared_socket
 
 T = TypeVar("T")
 
@@ -199,14 +199,14 @@ async def _read(kind: type[T], request: web.Request) -> T:
         raise web.HTTPBadRequest(text=f"{error}\n") from None
 
 
-def main(listener: int) -> None:
+def main(listener: socket.socket) -> None:
     give_way(NICENESS)
     # A stray, malformed request would print a traceback over the command's own view.
     logging.getLogger("aiohttp").setLevel(logging.CRITICAL)
     with suppress(EOFError):
         server = Server(sys.stdin.buffer, sys.stdout.buffer)
-        asyncio.run(server.serve(socket.socket(fileno=listener)))
+        asyncio.run(server.serve(listener))
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main(shared_socket())

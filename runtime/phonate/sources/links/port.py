@@ -88,7 +88,7 @@ class Port:
             deadline = time.monotonic() + IDLE_S
             while self.busy_poll and not serial.in_waiting and time.monotonic() < deadline:
                 pass
-            if heard := serial.read(1):
+            if heard := serial_ports.first_byte(serial):
                 heard += serial.read(min(serial.in_waiting, len(buffer) - 1))
             buffer[: len(heard)] = heard
             return len(heard)

@@ -19,6 +19,8 @@ BURST_S = 0.003
 RESULTS = defaultdict(lambda: defaultdict(list))
 LINES = []
 SCORES = []
+MANUAL = defaultdict(list)
+RACES = "| work | phonate, us | peer | times faster |"
 
 
 @pytest.fixture(autouse=True)
@@ -93,6 +95,21 @@ def score():
 
 
 @pytest.fixture
+def publish():
+    """Add a row to one of the tables in docs/performance.md, which is named by its heading."""
+    return lambda heading, *cells: MANUAL[heading].append(f"| {' | '.join(cells)} |")
+
+
+@pytest.fixture
+def publish_race(publish):
+    def add(work, own_us, peer, ratio):
+        times = f"{ratio:.0f}" if ratio >= 10 else f"{ratio:.2g}"
+        publish(RACES, work, f"{own_us:.0f}", peer, times)
+
+    return add
+
+
+@pytest.fixture
 def say():
     """Add a line to the summary."""
     return LINES.append
@@ -107,3 +124,5 @@ def pytest_terminal_summary(terminalreporter):
     write("\n" + "\n".join(LINES))
     if SCORES:
         write("\n| | target | measured | phonate, us |\n|---|---|---|---|\n" + "\n".join(SCORES))
+    for heading, rows in MANUAL.items():
+        write("\n".join(["", heading, "|---" * (heading.count("|") - 1) + "|", *rows]))

@@ -32,6 +32,7 @@ PERSON = DATA / "live" / "gestures" / "p01"
 PLAYED = PERSON / "same-day.edf"
 LIBEMG = os.environ.get("LIBEMG_PYTHON")
 ROUNDS, ROUND_S, PEER_WINDOWS, PUSHED_FRAMES, STARTS = 3, 10, 500, 1500, 9
+FOOTPRINT = "| `emg` on nine gestures | |"
 WINDOW_SAMPLES = 40
 """LibEMG's usual 200 ms."""
 
@@ -74,7 +75,7 @@ def windows_within_gestures(path):
 
 
 @pytest.mark.skipif(not LIBEMG, reason="set LIBEMG_PYTHON, as `make targets` does")
-def test_beside_libemg_and_format_2(model, score, say, tmp_path):
+def test_beside_libemg_and_format_2(model, score, publish, publish_race, say, tmp_path):
     train, train_labels = windows_within_gestures(PERSON / "train.edf")
     test, test_labels = (each[:PEER_WINDOWS] for each in windows_within_gestures(PLAYED))
     windows = tmp_path / "windows.npz"
@@ -95,16 +96,18 @@ def test_beside_libemg_and_format_2(model, score, say, tmp_path):
     for key, name, target in ("p50", "median", 40), ("p99", "99th percentile", 10):
         ratio = median(libemg[key] / ours[key] for ours, _, libemg in rounds)
         score(f"`emg` against LibEMG, {name}", ratio, target, typical(0, key))
+        publish_race(f"`emg`, live, {name}", typical(0, key), "LibEMG", ratio)
     for key, name in ("p99", "99th percentile"), ("cpu", "share of a core"):
         ratio = median(ours[key] / old[key] for ours, old, _ in rounds)
         own_us = typical(0, key) * (100 if key == "cpu" else 1)
         score(f"`emg` over format 2, {name}", ratio, 0.4, own_us, at_most=True)
     for side, name in enumerate(["emg", "format 2", "LibEMG"]):
         say(f"{name}: median {typical(side, 'p50'):.0f} us, p99 {typical(side, 'p99'):.0f} us")
-    say(f"emg: {typical(0, 'cpu')}% of a core, a file of {model.stat().st_size // 1000} kB")
+    publish(FOOTPRINT, "share of one core, live", f"{typical(0, 'cpu'):.1f}%")
+    publish(FOOTPRINT, "the model file", f"{model.stat().st_size / 1e6:.1f} MB")
 
 
-def test_exported_beside_run(model, score, say, tmp_path):
+def test_exported_beside_run(model, score, publish, tmp_path):
     folder, (recording,) = tmp_path / "exported", read_recordings([PLAYED])
     export(model, folder, like=recording.layout)
     output_of("cmake", "-S", folder, "-B", folder / "build")
@@ -133,7 +136,9 @@ def test_exported_beside_run(model, score, say, tmp_path):
     score(
         "its time to one frame, over `run`'s", our_ms / their_ms, 0.25, 1000 * our_ms, at_most=True
     )
-    say(f"`decode`: {our_mb:.1f} MB, {our_ms:.0f} ms; `run`: {their_mb:.1f} MB, {their_ms:.0f} ms")
+    for name, mb, ms in ("`run`", their_mb, their_ms), ("the C library", our_mb, our_ms):
+        publish(FOOTPRINT, f"peak memory, {name}", f"{mb:.0f} MB")
+        publish(FOOTPRINT, f"to start, decode one frame and exit, {name}", f"{ms:.0f} ms")
 
 
 def test_beside_scipy(decoder_of_p01, say):

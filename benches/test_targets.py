@@ -34,7 +34,7 @@ def agreeing(kind):
     return model, ours, theirs
 
 
-def test_over_the_wire(score, paced_s, say, tmp_path):
+def test_over_the_wire(score, publish_race, paced_s, say, tmp_path):
     model, _, peer = agreeing("RBF SVM")
     save_model(model, path := tmp_path / "svm.phonate")
     runs = {False: [], True: []}
@@ -53,19 +53,23 @@ def test_over_the_wire(score, paced_s, say, tmp_path):
         typical = {key: median(run[key] for run in runs[busy_poll]) for key in runs[busy_poll][0]}
         ratio = median(run["peer"] / run["compute"] for run in runs[busy_poll])
         score(f"{name}, RBF SVM", ratio, target, typical["compute"])
+        work = "128 channels, RBF SVM, live" + " with `--busy-poll`" * busy_poll
+        publish_race(work, typical["compute"], "SciPy and scikit-learn", ratio)
         say(f"{name}: " + ", ".join(f"{key} {value:.0f}" for key, value in typical.items()))
     over_ms = median(run["latency"] - run["floor"] for run in runs[False]) / 1000
     score("median latency over the floor, ms", over_ms, 0.2, 1000 * over_ms, at_most=True)
 
 
-def test_push_svm(race, score):
+def test_push_svm(race, score, publish_race):
     _, ours, theirs = agreeing("RBF SVM")
     runners = {"phonate": (ours, blocks()), "SciPy + scikit-learn": (theirs, blocks())}
     median_s, ratios = race("counts to decision, RBF SVM", runners, "paced")
     score("`Decoder.push`, RBF SVM", ratios[1], 7, 1e6 * median_s)
+    work = "128 channels, RBF SVM, `Decoder.push`"
+    publish_race(work, 1e6 * median_s, "SciPy and scikit-learn", ratios[1])
 
 
-def test_push_forest(race, score, tmp_path):
+def test_push_forest(race, score, publish_race, tmp_path):
     (model, classifier), (_, ours, theirs) = trained(MODELS["128 trees"]), agreeing("128 trees")
     predict, baseline = forest_peer.compiled(classifier.trees, tmp_path), model.manifest.baseline
     rows = np.random.default_rng(0).normal(baseline.mean, baseline.std, (99, 128)).astype("f4")
@@ -80,6 +84,9 @@ def test_push_forest(race, score, tmp_path):
     runners = {name: (step, blocks()) for name, step in steps.items()}
     median_s, ratios = race("counts to decision, 128 trees", runners, "paced")
     score("`Decoder.push`, 128 trees", ratios[1], 120, 1e6 * median_s)
+    for peer, ratio in ("scikit-learn", ratios[1]), ("emlearn", ratios[2]):
+        work = "128 channels, 128 trees, `Decoder.push`"
+        publish_race(work, 1e6 * median_s, f"SciPy and {peer}", ratio)
 
     network = Network(model.graph, features := rows[0].copy())
 
@@ -88,20 +95,23 @@ def test_push_forest(race, score, tmp_path):
         network.run()
 
     runners = {"onnxruntime": (run, cycle(rows)), "emlearn": (predict, cycle(rows))}
-    race("128 trees alone", runners, "paced")
+    median_s, ratios = race("128 trees alone", runners, "paced")
+    publish_race("the 128 trees alone", 1e6 * median_s, "emlearn", ratios[1])
 
 
-def test_cnn_step(race, score):
+def test_cnn_step(race, score, publish_race):
     steps = cnn_peer.agreeing_steps()
     runners = {name: (step, cycle(cnn_peer.FEATURES[:, None])) for name, step in steps.items()}
     median_s, ratios = race("a seeg-cnn step", runners, "paced")
     score("a step of `seeg-cnn`, against torch", ratios[1], 12, 1e6 * median_s)
+    publish_race("a step of `seeg-cnn`", 1e6 * median_s, "torch", ratios[1])
 
 
-def test_kernel(race, score, tmp_path):
+def test_kernel(race, score, publish_race, tmp_path):
     steps = {
         "phonate": kernel_step(*front_end(reference="none")),
         "float32 C": float_peer.step_of(float_peer.build(tmp_path)),
     }
     median_s, ratios = race("filters and energy", {n: (s, blocks()) for n, s in steps.items()})
     score("the kernel against float32 C, tight", ratios[1], 0.7, 1e6 * median_s)
+    publish_race("the kernel alone, in a tight loop", 1e6 * median_s, "float32 C", ratios[1])

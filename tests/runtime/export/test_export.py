@@ -88,7 +88,7 @@ def as_printed(frame, labels, scored=True):
     def index(label):
         return labels.index(label) if label else -1
 
-    line = {"index": frame.index, "valid": frame.valid, "speech": frame.speech or []}
+    line = {"index": frame.index, "valid": int(frame.valid), "speech": frame.speech or []}
     line["released"] = index(frame.release and frame.release.label)
     line["scores"] = list(frame.scores.values()) if scored else []
     if event := frame.event:

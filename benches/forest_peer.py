@@ -3,11 +3,12 @@
 import importlib.util
 
 import cffi
-import emlearn
 
 
 def compiled(trees, folder):
     """Gives a `predict` for one row of float32 features."""
+    import emlearn
+
     source = emlearn.convert(trees, method="inline", dtype="float").save(name="forest")
     builder = cffi.FFI()
     builder.cdef("int32_t forest_predict(const float *, int32_t);")

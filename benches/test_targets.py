@@ -7,6 +7,7 @@ from itertools import cycle
 from statistics import median
 
 import numpy as np
+import pytest
 
 import cnn_peer
 import float_peer
@@ -69,6 +70,7 @@ def test_push_svm(race, score, publish_race):
     publish_race(work, 1e6 * median_s, "SciPy and scikit-learn", ratios[1])
 
 
+@pytest.mark.filterwarnings("ignore")  # emlearn's own
 def test_push_forest(race, score, publish_race, tmp_path):
     (model, classifier), (_, ours, theirs) = trained(MODELS["128 trees"]), agreeing("128 trees")
     predict, baseline = forest_peer.compiled(classifier.trees, tmp_path), model.manifest.baseline

@@ -70,27 +70,33 @@ def test_push_svm(race, score, publish_race):
     publish_race(work, 1e6 * median_s, "SciPy and scikit-learn", ratios[1])
 
 
-@pytest.mark.filterwarnings("ignore")  # emlearn's own
-def test_push_forest(race, score, publish_race, tmp_path):
-    (model, classifier), (_, ours, theirs) = trained(MODELS["128 trees"]), agreeing("128 trees")
-    predict, baseline = forest_peer.compiled(classifier.trees, tmp_path), model.manifest.baseline
+@pytest.fixture(scope="module")
+def forest(tmp_path_factory):
+    """Its graph, emlearn's build of the same trees, and rows on which that gives their vote."""
+    model, classifier = trained(MODELS["128 trees"])
+    predict = forest_peer.compiled(classifier.trees, tmp_path_factory.mktemp("forest"))
+    baseline = model.manifest.baseline
     rows = np.random.default_rng(0).normal(baseline.mean, baseline.std, (99, 128)).astype("f4")
     votes = np.array([tree.predict(rows) for tree in classifier.trees.estimators_], int)
-    assert (
-        np.mean([predict(r) == np.bincount(v).argmax() for r, v in zip(rows, votes.T, strict=True)])
-        > 0.95
-    )
+    winners = np.array([np.bincount(each).argmax() for each in votes.T])
+    assert np.mean(winners == [predict(row) for row in rows]) > 0.95  # it rounds the thresholds
+    return model.graph, predict, rows
 
-    steps = {"phonate": ours, "SciPy + scikit-learn": theirs}
-    steps["SciPy + emlearn"] = scipy_step(lambda row: [predict(row.astype(np.float32))])
+
+def test_push_forest(race, score, publish_race, forest):
+    (_, ours, theirs), (_, predict, _) = agreeing("128 trees"), forest
+    steps = {"phonate": ours, "SciPy and scikit-learn": theirs}
+    steps["SciPy and emlearn"] = scipy_step(lambda row: [predict(row.astype(np.float32))])
     runners = {name: (step, blocks()) for name, step in steps.items()}
     median_s, ratios = race("counts to decision, 128 trees", runners, "paced")
     score("`Decoder.push`, 128 trees", ratios[1], 120, 1e6 * median_s)
-    for peer, ratio in ("scikit-learn", ratios[1]), ("emlearn", ratios[2]):
-        work = "128 channels, 128 trees, `Decoder.push`"
-        publish_race(work, 1e6 * median_s, f"SciPy and {peer}", ratio)
+    for peer, ratio in list(zip(steps, ratios, strict=True))[1:]:
+        publish_race("128 channels, 128 trees, `Decoder.push`", 1e6 * median_s, peer, ratio)
 
-    network = Network(model.graph, features := rows[0].copy())
+
+def test_forest_alone(race, publish_race, forest):
+    graph, predict, rows = forest
+    network = Network(graph, features := rows[0].copy())
 
     def run(row):
         features[:] = row

@@ -188,13 +188,15 @@ def figures(name: str, recording: Recording, frames: Iterable[Frame]) -> Figures
         yield f"{name}, delay in s", median(delays_s)
 
 
-def main() -> None:
-    tests = "tests:\n" + "\n".join(f"  {name:12}{what}" for name, what in TESTS.items())
+def parser_of(description: str | None, tests: dict[str, str]) -> argparse.ArgumentParser:
+    listed = "tests:\n" + "\n".join(f"  {name:12}{what}" for name, what in tests.items())
     parser = argparse.ArgumentParser(
-        description=__doc__, epilog=tests, formatter_class=argparse.RawDescriptionHelpFormatter
+        description=description, epilog=listed, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("folder", type=Path)
-    parser.add_argument("tests", nargs="*", default="plain", choices=TESTS, metavar="TEST")
+    parser.add_argument(
+        "tests", nargs="*", default=next(iter(tests)), choices=tests, metavar="TEST"
+    )
     parser.add_argument("--no-daily", dest="daily", action="store_false", help="when training")
     parser.add_argument("--top-up", action="store_true", help="also train on later-first")
     parser.add_argument("--no-adapt", dest="adapt", action="store_false")
@@ -202,12 +204,17 @@ def main() -> None:
     parser.add_argument("--patience", type=float)
     parser.add_argument("--set", action="append", default=[], type=parse_change, help="as train's")
     parser.add_argument("--models", type=Path, help="keep models here, and use them again")
+    return parser
+
+
+def report(parser: argparse.ArgumentParser, kind: type[Person]) -> None:
+    """Each test is the method of that name. Prints each figure's mean, and each person's."""
     options, gathered = parser.parse_args(), defaultdict(list)
     with tempfile.TemporaryDirectory() as scratch:
         options.models = options.models or Path(scratch)
         options.models.mkdir(parents=True, exist_ok=True)
         for path in sorted(options.folder.rglob("train.?df")) or parser.error("nobody is there"):
-            person, own = Person(path.parent, options), defaultdict(list)
+            person, own = kind(path.parent, options), defaultdict(list)
             for test in np.atleast_1d(options.tests):
                 for name, value in getattr(person, test.replace("-", "_"))():
                     own[name].append(value)
@@ -218,4 +225,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    report(parser_of(__doc__, TESTS), Person)

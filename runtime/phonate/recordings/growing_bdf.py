@@ -16,7 +16,7 @@ from phonate.atomic import check_writable
 from phonate.console import warn
 from phonate.errors import RecordingError
 from phonate.recordings.edf import annotations as tal
-from phonate.recordings.edf.header import RECORD_COUNT_AT
+from phonate.recordings.edf.header import KIND_AT, RECORD_COUNT_AT
 from phonate.recordings.edf.writer import annotation_signal, pack, pack_annotations, plan_header
 from phonate.signals import RAILS_24_BIT, Counts, Layout
 from phonate.system.files import BINARY, read_at, write_at
@@ -31,6 +31,10 @@ LABEL_CHARACTERS = 120
 GAPS_PER_RECORD = 24
 """Past this the last gap takes in the rest, so that a record always has room to name them."""
 ANNOTATION_BYTES = 1024
+LONGEST_FILLER_S = 600
+"""A longer gap gets no records, and makes the file discontinuous, which fewer programs read."""
+LONGEST_JUMP_S = 86400
+"""Between two records. A reader takes a much longer one for a damaged time stamp."""
 
 
 def check_free(path: Path, overwrite: bool) -> None:
@@ -172,6 +176,7 @@ class _GrowingFile:
         self._path, self._record_bytes = path, self._header.offsets[-1]
         self._counts = np.zeros((header.signals[0].per_record, len(layout.channels)), np.int32)
         self._rate_hz = len(self._counts) / header.record_s
+        self._most_filler = int(LONGEST_FILLER_S * self._rate_hz)
         self._samples = self._records = 0
         self._gaps: list[list[int]] = []
         self.labels: deque[bytes] = deque()
@@ -204,6 +209,8 @@ class _GrowingFile:
     def skip_to(self, sample: int) -> None:
         while self._samples < sample:
             at = self._samples % len(self._counts)
+            if self._records and not at and sample - self._samples > self._most_filler:
+                self._jump_towards(sample)
             stop = min(sample, self._samples - at + len(self._counts))
             if len(self._gaps) == GAPS_PER_RECORD or (
                 self._gaps and self._gaps[-1][1] == self._samples
@@ -241,6 +248,12 @@ class _GrowingFile:
         if not self._records:
             self._path.unlink(missing_ok=True)
 
+    def _jump_towards(self, sample: int) -> None:
+        """By whole records. It stops short, as only the next record's time stamp shows a jump."""
+        samples = min(sample - 1 - self._samples, int(LONGEST_JUMP_S * self._rate_hz))
+        self._write(b"BDF+D", KIND_AT)
+        self._samples += samples - samples % len(self._counts)
+
     def _hold(self, samples: int) -> None:
         last = self._counts[self._samples % len(self._counts) - 1]
         self.append(np.broadcast_to(last.copy(), (samples, len(last))))
@@ -251,7 +264,8 @@ class _GrowingFile:
         if self._label and not self._records:
             self.labels.appendleft(self._whole_label(self._label))
         record = pack(self._counts.clip(*RAILS_24_BIT))
-        record += pack_annotations(self._header, self._records, self.labels)
+        place = self._samples // len(self._counts) - 1
+        record += pack_annotations(self._header, place, self.labels)
         self._write(record, self._header.size + self._records * self._record_bytes)
         self._records += 1
         self._write(b"%-8d" % self._records, RECORD_COUNT_AT)

@@ -12,7 +12,7 @@ from typing import BinaryIO
 
 BDF_MAGIC = b"\xffBIOSEMI"
 SHIFT_JIS_MICRO = "\x83\xca"
-RECORD_COUNT_AT = 236
+KIND_AT, RECORD_COUNT_AT = 192, 236
 FILE_WIDTHS = (80, 80, 8, 8, 8, 44, 8, 8, 4)
 SIGNAL_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from phonate.text.evidence import MISSED, Evidence
+from phonate.text.evidence import MISSED_FIRST, Evidence
 
 CERTAIN = 0.9
 
 
-def align(codes: Sequence[int], heard: Sequence[Evidence]) -> list[int | None]:
-    """For each letter, by its place in the alphabet: its utterance's id, unless that is in doubt.
+def align(codes: Sequence[int], heard: Sequence[Evidence]) -> list[Evidence | None]:
+    """For each letter, by its place in the alphabet: its utterance, unless that is in doubt.
 
     This is the forward-backward algorithm, where an utterance may be stray and a letter missed.
     """
@@ -18,12 +18,12 @@ def align(codes: Sequence[int], heard: Sequence[Evidence]) -> list[int | None]:
         return [None] * len(codes)
     matches = np.log([each.letters[list(codes)] for each in heard])
     strays = np.log([each.stray for each in heard])
-    missed = np.log([*(each.missed for each in heard), MISSED])
+    missed = np.log([*(each.missed for each in heard), MISSED_FIRST])
     before = _forward(matches, strays, missed)
     after = _forward(matches[::-1, ::-1], strays[::-1], missed[::-1])[::-1, ::-1]
     chances = np.exp(before[:-1, :-1] + matches + after[1:, 1:] - before[-1, -1])
     return [
-        heard[column.argmax()].utterance.id if column.max() > CERTAIN else None
+        heard[column.argmax()] if column.max() > CERTAIN else None
         for column in chances.T
     ]
 

@@ -1,6 +1,9 @@
 """What one utterance says about the letters: likelihoods, beside a movement that names no word."""
 
+from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,12 +13,18 @@ from phonate.text.layout import SPACE, Layout
 
 SOFTENING, EVEN_SHARE = 0.6, 0.02
 """The decoder's scores are too sure on a later day: their power, and the share spread evenly."""
-STRAY, LEAST_DOUBT = 0.3, 0.02
-"""The odds of an utterance that is no letter, if its presence is a half; and the least doubt."""
+STRAY, STRAY_IF_HURRIED, LEAST_DOUBT = 0.01, 0.5, 0.1
+"""The odds that an utterance is no letter, if its presence is a half; and the least doubt of that."""
+HURRIED, SLOW = 0.6, 1.5
+"""Of the usual wait. Two utterances so close are seldom both letters, and one may hide in a wait."""
 OTHER_WORD = 0.02
 """The odds that a given word outside the letters is said in a message."""
-MISSED, MISSED_AT_PACE, SLOW = 0.02, 0.001, 1.4
-"""The odds that a letter went unheard: in a wait so many times the usual, and in a shorter one."""
+MISSED, MISSED_FIRST, MISSED_AT_PACE = 0.05, 0.005, 0.0005
+ALONE = 10
+"""The odds that a letter went unheard: in a slow wait, and in any other."""
+USUAL_WAIT_S, WAITS = 2.0, 15
+ASSUMED_CLEAR, CONFUSIONS_KEPT = 4.0, 0.9
+"""What the decoder's own word is worth, in utterances; and what each message leaves of the last."""
 
 
 @dataclass(frozen=True)
@@ -23,39 +32,69 @@ class Evidence:
     utterance: Utterance
     letters: NDArray[np.float64]
     """By letter of the alphabet, and then for the space."""
-    stray: float
-    """That it stands for no letter."""
-    missed: float
-    """That an unheard letter came before it."""
     words: NDArray[np.float64]
     """The softened scores."""
+    other_word: float
+    """That it is a word outside the letters."""
+    pace: float
+    """The wait before it, over the usual one."""
+    hurried: bool
+    """Whether the wait before it or after it was short."""
+
+    @property
+    def doubt(self) -> float:
+        """The odds against its being any word."""
+        presence = self.utterance.presence
+        return (1 - presence + LEAST_DOUBT) / (presence + LEAST_DOUBT)
+
+    @property
+    def stray(self) -> float:
+        """That it stands for no letter."""
+        alone = self.pace > SLOW
+        usual = STRAY_IF_HURRIED if self.hurried else STRAY * ALONE if alone else STRAY
+        return usual * self.doubt + self.other_word
+
+    @property
+    def missed(self) -> float:
+        """That an unheard letter came before it."""
+        return MISSED if SLOW < self.pace < np.inf else MISSED_FIRST if self.pace > SLOW else MISSED_AT_PACE
 
 
 class Listener:
-    """Turns a stream's utterances into evidence, and follows the person's pace."""
+    """Turns a stream's utterances into evidence. It follows the person's pace, and which words the
+    decoder has lately taken for which."""
 
     def __init__(self, layout: Layout) -> None:
         self.word_of = {c: word for word, letters in layout.letters.items() for c in letters}
         self._layout, self._letters = layout, layout.alphabet + SPACE
-        self._waits: list[float] = []
+        self._waits = deque([USUAL_WAIT_S], WAITS)
         self._last_onset: float | None = None
+        self._confusions: dict[str, NDArray[np.float64]] = {}
+        """By the word that was meant: the sum of its utterances' scores."""
 
-    def hear(self, utterance: Utterance) -> Evidence:
+    def hear(self, utterance: Utterance, first: bool) -> Evidence:
+        """`first` of its message."""
         names = list(utterance.scores)
         shares = np.array(list(utterance.scores.values())) ** SOFTENING
         shares = (1 - EVEN_SHARE) * shares / shares.sum() + EVEN_SHARE / len(names)
         odds = dict(zip(names, (shares * len(names)).tolist(), strict=True))
+        for word, seen in self._confusions.items():
+            alike = len(names) * float(seen @ shares)
+            odds[word] = (ASSUMED_CLEAR * odds[word] + alike) / (ASSUMED_CLEAR + seen.sum())
         others = sum(each for word, each in odds.items() if word not in self._layout.letters)
-        presence = utterance.presence
-        stray = (
-            STRAY * (1 - presence + LEAST_DOUBT) / (presence + LEAST_DOUBT) + OTHER_WORD * others
-        )
         letters = np.array([odds[self.word_of[letter]] for letter in self._letters])
-        return Evidence(utterance, letters, stray, self._missed(utterance), shares)
+        pace = self._pace(utterance.onset, first)
+        return Evidence(utterance, letters, shares, OTHER_WORD * others, pace, pace < HURRIED)
 
-    def _missed(self, utterance: Utterance) -> float:
-        last, usual = self._last_onset, np.median(self._waits or 0)
-        wait = np.inf if last is None else utterance.onset - last
-        if utterance.presence > 0.5:
-            self._last_onset, self._waits = utterance.onset, [*self._waits[-14:], min(wait, 60)]
-        return MISSED if wait > SLOW * usual else MISSED_AT_PACE
+    def note(self, meant: Sequence[tuple[Evidence, str]]) -> None:
+        """What a message's utterances seem to have stood for."""
+        confusions = self._confusions = {w: CONFUSIONS_KEPT * seen for w, seen in self._confusions.items()}
+        for evidence, word in meant:
+            confusions[word] = confusions.get(word, 0) + evidence.words
+
+    def _pace(self, onset: float, first: bool) -> float:
+        last, self._last_onset = self._last_onset, onset
+        if first or last is None:
+            return np.inf
+        self._waits.append(onset - last)
+        return (onset - last) / median(self._waits)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from math import exp, log
 
 from phonate.text.alignment import align
-from phonate.text.evidence import MISSED, Evidence
+from phonate.text.evidence import MISSED_FIRST, Evidence
 from phonate.text.language import Language
 from phonate.text.layout import SPACE, spelling
 from phonate.text.search import READINGS, Reading, Search, history_of
@@ -15,6 +15,7 @@ READY_TO_SEND = 30
 """With a send key, what is shown is what is sent. So a reading that could end here counts more."""
 NO_MESSAGE, ANOTHER_MOVEMENT = 1.0, 0.6
 """The odds that all the utterances are chance movements, and that one more of those follows."""
+DOUBT_POWER, SHARPENING = 0.5, 1.4
 
 
 class Message:
@@ -23,7 +24,7 @@ class Message:
         """The one that is shown, and the one that was before the last utterance."""
         self._language, self._word_of, self._has_send = language, word_of, has_send
         self._search = Search(language, word_of, self.reading)
-        self._settled: list[int | None] = []
+        self._settled: list[Evidence | None] = []
         """For each settled letter, its utterance."""
         self._offered: list[Reading] = []
         """While the person steps through them."""
@@ -43,7 +44,7 @@ class Message:
         # Chewing or walking repeats one movement.
         last = self._search.heard[-1].words if self._search.heard else None
         repeated = 1 if last is None else len(last) * float(last @ evidence.words)
-        self._by_chance += log(max(evidence.stray, ANOTHER_MOVEMENT * (1 + repeated) / 2))
+        self._by_chance += log(ANOTHER_MOVEMENT * max(evidence.doubt ** DOUBT_POWER, (1 + repeated) / 2))
         self._search.hear(evidence)
         self._shown_before, self.reading = self.reading, self._ranked()[0]
 
@@ -73,19 +74,20 @@ class Message:
 
     def end(self, as_shown: bool) -> tuple[float, list[str]]:
         """Returns the chance that the text is what was meant, and the likeliest other texts."""
-        readings, total = self._search.ended(MISSED)
+        readings, total = self._search.ended(MISSED_FIRST)
         weights: dict[str, float] = defaultdict(float)
         for reading, weight in sorted(readings.items(), key=lambda item: -item[1])[: 4 * READINGS]:
             weights[self._text_of(reading)] += weight
         ranked = sorted(weights, key=lambda text: -weights[text])
         if not as_shown:
             self.reading = max(readings, key=readings.__getitem__)
+        rivals = [*weights.values(), max(total - sum(weights.values()), 0)]
         if not self._settled:
-            total += exp(min(self._by_chance - self._search.scale, 100))
-        others = [text for text in ranked if text and text != self.text]
-        return float(weights[self.text] / total), others[:3]
+            rivals.append(exp(min(self._by_chance - self._search.scale, 100)))
+        confidence = (weights[self.text] / total) ** SHARPENING / sum((each / total) ** SHARPENING for each in rivals)
+        return float(confidence), [text for text in ranked if text and text != self.text][:3]
 
-    def lessons(self) -> list[tuple[int, str]]:
+    def lessons(self) -> list[tuple[Evidence, str]]:
         """Each utterance that surely stood for a letter of the text, with that letter's word."""
         pairs = zip(self._utterances(), self._letters_of(self.reading), strict=True)
         return [(utterance, self._word_of[letter]) for utterance, letter in pairs if utterance]
@@ -103,7 +105,7 @@ class Message:
         self._search = Search(self._language, self._word_of, reading)
         self.reading, self._offered, self._by_chance = reading, [], log(NO_MESSAGE)
 
-    def _utterances(self) -> list[int | None]:
+    def _utterances(self) -> list[Evidence | None]:
         letters, alphabet = self._letters_of(self.reading), self._language.alphabet + SPACE
         codes = [alphabet.index(letter) for letter in letters[len(self._settled) :]]
         return self._settled + align(codes, self._search.heard)

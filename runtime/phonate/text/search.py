@@ -7,6 +7,7 @@ Until a word ends, the lexicon stands in for its n-gram probability.
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from math import prod
 from typing import NamedTuple
 
@@ -50,7 +51,16 @@ class Search:
         self._language, self._word_of, self._start = language, word_of, start
         self._beam: Beam = {(history_of(start.words), start.unfinished): (1, {start.words: 1})}
 
+        self._before_last = self._beam, self.scale
+
     def hear(self, evidence: Evidence) -> None:
+        if evidence.hurried and self.heard and not self.heard[-1].hurried:
+            self._beam, self.scale = self._before_last
+            self._advance(replace(self.heard.pop(), hurried=True))
+        self._advance(evidence)
+
+    def _advance(self, evidence: Evidence) -> None:
+        self._before_last = self._beam, self.scale
         before = self._with_missed_letter(evidence.missed)
         beam = self._extended(before, evidence.letters, BEAM)
         for state, (weight, shares) in before.items():
@@ -136,7 +146,7 @@ class Search:
     def _decency(self, letters: str) -> float:
         if letters == self._start.unfinished or not self._language.is_obscene(letters):
             return 1
-        recent = [each.utterance for each in self.heard if each.utterance.presence > 0.5]
+        recent = [each.utterance for each in self.heard if each.stray < 1]
         pairs = list(zip(reversed(letters), reversed(recent), strict=False))
         scores = [utterance.scores[self._word_of[letter]] + 1e-3 for letter, utterance in pairs]
         return OBSCENE * prod(scores) ** 3

@@ -7,12 +7,13 @@ from phonate.decoder import Frame
 from phonate.signals import FRAMES_PER_SECOND
 from phonate.stages.decision import Utterance
 from phonate.stages.prototypes import RECENT
-from phonate.text.evidence import Listener
+from phonate.text.evidence import SLOW, Listener
 from phonate.text.language import Language
 from phonate.text.layout import Layout
 from phonate.text.message import Message
 
-SURE = 0.9
+SURE, PLAUSIBLE = 0.9, 0.02
+TEACH=9
 PAUSE_S = 4.0
 LONGEST_MESSAGE = 500
 """Characters. Without a send key a message ends there, unspoken; with one it stops growing."""
@@ -78,12 +79,12 @@ class Speller:
 
     def _hear(self, utterance: Utterance) -> list[Text]:
         self._newest = utterance.id
-        if utterance.presence > ACTIVE or not self._message:
+        evidence, word = self._listener.hear(utterance, not self._message), utterance.word
+        if utterance.presence > ACTIVE or evidence.pace < SLOW or not self._message:
             self._active_s = self._now_s
         message = self._message = self._message or Message(
             self._language, self._listener.word_of, self._has_send
         )
-        evidence, word = self._listener.hear(utterance), utterance.word
         key = self._keys.get(word) if word and utterance.scores[word] > KEY_SCORE else None
         if key == "send":
             return self._end(sent=True)
@@ -109,9 +110,12 @@ class Speller:
         if cut_short:  # as likely as not, more was to come
             confidence /= 2
         spoken = self.may_speak and (sent or confidence >= SURE)
-        for utterance, word in message.lessons() if spoken and self._teach else ():
-            if self._teach and utterance > self._newest - RECENT // 2:
-                self._teach(utterance, word)
+        lessons = message.lessons()
+        if confidence > PLAUSIBLE:
+            self._listener.note(lessons)
+        for evidence, word in lessons if spoken or confidence>TEACH else ():
+            if self._teach and evidence.utterance.id > self._newest - RECENT // 2:
+                self._teach(evidence.utterance.id, word)
         self._shown = "", None
         confidence = int(confidence * 1e4) / 1e4
         return [

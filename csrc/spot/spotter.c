@@ -211,7 +211,8 @@ bool phn_spotter_step(phn_spotter *s, int64_t frame, uint64_t quiet, bool sound,
         return false;
     }
     if (t->example) {
-        t->tainted |= !sound || !may_learn(s);
+        /* Levels that are far from the usual ones are why a word is asked for. */
+        t->tainted |= (!sound && t->cue == PHN_UNKNOWN) || !may_learn(s);
         t->present_frames = t->presence >= s->rule.threshold ? t->present_frames + 1 : 0;
         if (!hesitant) fire_if_safe(s, frame, false, spotted);
     }

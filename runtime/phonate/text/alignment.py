@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from phonate.text.evidence import MISSED_FIRST, Evidence
+from phonate.text.evidence import MISSED_AT_END, Evidence
 
 CERTAIN = 0.9
 
@@ -18,14 +18,11 @@ def align(codes: Sequence[int], heard: Sequence[Evidence]) -> list[Evidence | No
         return [None] * len(codes)
     matches = np.log([each.letters[list(codes)] for each in heard])
     strays = np.log([each.stray for each in heard])
-    missed = np.log([*(each.missed for each in heard), MISSED_FIRST])
+    missed = np.log([*(each.missed for each in heard), MISSED_AT_END])
     before = _forward(matches, strays, missed)
     after = _forward(matches[::-1, ::-1], strays[::-1], missed[::-1])[::-1, ::-1]
     chances = np.exp(before[:-1, :-1] + matches + after[1:, 1:] - before[-1, -1])
-    return [
-        heard[column.argmax()] if column.max() > CERTAIN else None
-        for column in chances.T
-    ]
+    return [heard[column.argmax()] if column.max() > CERTAIN else None for column in chances.T]
 
 
 def _forward(matches: np.ndarray, strays: np.ndarray, missed: np.ndarray) -> np.ndarray:

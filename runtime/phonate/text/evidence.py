@@ -11,19 +11,19 @@ from numpy.typing import NDArray
 from phonate.stages.decision import Utterance
 from phonate.text.layout import SPACE, Layout
 
-SOFTENING, EVEN_SHARE = 0.6, 0.02
+SOFTENING, EVEN_SHARE = 0.9, 0.015
 """The decoder's scores are too sure on a later day: their power, and the share spread evenly."""
-STRAY, STRAY_IF_HURRIED, LEAST_DOUBT = 0.01, 0.5, 0.1
-"""The odds that an utterance is no letter, if its presence is a half; and the least doubt of that."""
+STRAY_AT_PACE, STRAY_AFTER_WAIT, STRAY_IF_HURRIED = 0.01, 0.1, 0.5
+"""The odds that an utterance is no letter, if its presence is a half."""
+LEAST_DOUBT = 0.1
 HURRIED, SLOW = 0.6, 1.5
 """Of the usual wait. Two utterances so close are seldom both letters, and one may hide in a wait."""
 OTHER_WORD = 0.02
 """The odds that a given word outside the letters is said in a message."""
-MISSED, MISSED_FIRST, MISSED_AT_PACE = 0.05, 0.005, 0.0005
-ALONE = 10
-"""The odds that a letter went unheard: in a slow wait, and in any other."""
+MISSED, MISSED_AT_END, MISSED_AT_PACE = 0.05, 0.005, 0.0005
+"""The odds that a letter went unheard: in a slow wait, at either end, and anywhere else."""
 USUAL_WAIT_S, WAITS = 2.0, 15
-ASSUMED_CLEAR, CONFUSIONS_KEPT = 4.0, 0.9
+ASSUMED_CLEAR, CONFUSIONS_KEPT = 8.0, 0.9
 """What the decoder's own word is worth, in utterances; and what each message leaves of the last."""
 
 
@@ -37,7 +37,7 @@ class Evidence:
     other_word: float
     """That it is a word outside the letters."""
     pace: float
-    """The wait before it, over the usual one."""
+    """The wait before it, over the usual one; infinite for the first of a message."""
     hurried: bool
     """Whether the wait before it or after it was short."""
 
@@ -50,14 +50,15 @@ class Evidence:
     @property
     def stray(self) -> float:
         """That it stands for no letter."""
-        alone = self.pace > SLOW
-        usual = STRAY_IF_HURRIED if self.hurried else STRAY * ALONE if alone else STRAY
-        return usual * self.doubt + self.other_word
+        unhurried = STRAY_AFTER_WAIT if self.pace > SLOW else STRAY_AT_PACE
+        return (STRAY_IF_HURRIED if self.hurried else unhurried) * self.doubt + self.other_word
 
     @property
     def missed(self) -> float:
         """That an unheard letter came before it."""
-        return MISSED if SLOW < self.pace < np.inf else MISSED_FIRST if self.pace > SLOW else MISSED_AT_PACE
+        if self.pace == np.inf:
+            return MISSED_AT_END
+        return MISSED if self.pace > SLOW else MISSED_AT_PACE
 
 
 class Listener:
@@ -88,7 +89,9 @@ class Listener:
 
     def note(self, meant: Sequence[tuple[Evidence, str]]) -> None:
         """What a message's utterances seem to have stood for."""
-        confusions = self._confusions = {w: CONFUSIONS_KEPT * seen for w, seen in self._confusions.items()}
+        confusions = self._confusions = {
+            w: CONFUSIONS_KEPT * seen for w, seen in self._confusions.items()
+        }
         for evidence, word in meant:
             confusions[word] = confusions.get(word, 0) + evidence.words
 

@@ -1,10 +1,10 @@
 """One message as it is written: the part that keys have settled, and a search for the rest."""
 
 from collections import defaultdict
-from math import exp, log
+from math import exp, log, sqrt
 
 from phonate.text.alignment import align
-from phonate.text.evidence import MISSED_FIRST, Evidence
+from phonate.text.evidence import MISSED_AT_END, Evidence
 from phonate.text.language import Language
 from phonate.text.layout import SPACE, spelling
 from phonate.text.search import READINGS, Reading, Search, history_of
@@ -15,7 +15,9 @@ READY_TO_SEND = 30
 """With a send key, what is shown is what is sent. So a reading that could end here counts more."""
 NO_MESSAGE, ANOTHER_MOVEMENT = 1.0, 0.6
 """The odds that all the utterances are chance movements, and that one more of those follows."""
-DOUBT_POWER, SHARPENING = 0.5, 1.4
+SHARPENING = 0.5, 1.2
+"""The weights' power, if no letter agrees with the decoder; and what it gains if all do. So a
+fluent reading of poor evidence is not sure."""
 
 
 class Message:
@@ -44,7 +46,7 @@ class Message:
         # Chewing or walking repeats one movement.
         last = self._search.heard[-1].words if self._search.heard else None
         repeated = 1 if last is None else len(last) * float(last @ evidence.words)
-        self._by_chance += log(ANOTHER_MOVEMENT * max(evidence.doubt ** DOUBT_POWER, (1 + repeated) / 2))
+        self._by_chance += log(ANOTHER_MOVEMENT * max(sqrt(evidence.doubt), (1 + repeated) / 2))
         self._search.hear(evidence)
         self._shown_before, self.reading = self.reading, self._ranked()[0]
 
@@ -74,7 +76,7 @@ class Message:
 
     def end(self, as_shown: bool) -> tuple[float, list[str]]:
         """Returns the chance that the text is what was meant, and the likeliest other texts."""
-        readings, total = self._search.ended(MISSED_FIRST)
+        readings, total = self._search.ended(MISSED_AT_END)
         weights: dict[str, float] = defaultdict(float)
         for reading, weight in sorted(readings.items(), key=lambda item: -item[1])[: 4 * READINGS]:
             weights[self._text_of(reading)] += weight
@@ -84,7 +86,11 @@ class Message:
         rivals = [*weights.values(), max(total - sum(weights.values()), 0)]
         if not self._settled:
             rivals.append(exp(min(self._by_chance - self._search.scale, 100)))
-        confidence = (weights[self.text] / total) ** SHARPENING / sum((each / total) ** SHARPENING for each in rivals)
+        agreed = sum(each.utterance.scores[word] for each, word in self.lessons())
+        power = SHARPENING[0] + SHARPENING[1] * agreed / max(len(self._letters_of(self.reading)), 1)
+        confidence = (weights[self.text] / total) ** power / sum(
+            (each / total) ** power for each in rivals
+        )
         return float(confidence), [text for text in ranked if text and text != self.text][:3]
 
     def lessons(self) -> list[tuple[Evidence, str]]:

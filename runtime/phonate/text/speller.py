@@ -13,14 +13,14 @@ from phonate.text.layout import Layout
 from phonate.text.message import Message
 
 SURE, PLAUSIBLE = 0.9, 0.02
-TEACH=9
+"""Confidences: to be spoken with no send key, and to count towards the known confusions."""
 PAUSE_S = 4.0
 LONGEST_MESSAGE = 500
 """Characters. Without a send key a message ends there, unspoken; with one it stops growing."""
 CLOCK_EVERY = 10
 """Frames. Of those between, only one with an utterance matters."""
 ACTIVE = 0.2
-"""The presence of an utterance that keeps a message open."""
+"""An utterance keeps a message open if it has this presence, or comes at the usual pace."""
 KEY_SCORE = 0.5
 
 
@@ -113,7 +113,7 @@ class Speller:
         lessons = message.lessons()
         if confidence > PLAUSIBLE:
             self._listener.note(lessons)
-        for evidence, word in lessons if spoken or confidence>TEACH else ():
+        for evidence, word in lessons if spoken else ():
             if self._teach and evidence.utterance.id > self._newest - RECENT // 2:
                 self._teach(evidence.utterance.id, word)
         self._shown = "", None

@@ -14,8 +14,8 @@ from phonate.replay import replay
 from phonate.stages.lessons import Lesson
 from phonate.stages.spotting import Learnt
 
-NOTICED_S = 2.0
-"""After a cue, the longest until the spotter notices its word."""
+NOTICED_S = (-0.5, 2.0)
+"""After a cue, when the spotter may first notice its word. A label may be set late."""
 STEP_S = 0.1
 WITH_LABELS: dict[str, Any] = {
     "own_variance": 0.4,
@@ -73,7 +73,7 @@ def _listened(model: Model, recording: Recording, cues: Sequence[Annotation]) ->
     assert spotting
     adaptation = replace(spotting.adaptation, **WITH_LABELS)
     decoder = Decoder(model.changed(spotting=replace(spotting, adaptation=adaptation)))
-    starts, asked = [cue.onset_s for cue in cues], -1
+    starts, asked = [cue.onset_s + NOTICED_S[0] for cue in cues], -1
     for frame in replay(decoder, recording, step_s=STEP_S):
         time_s = decoder.kernel.counters.samples / decoder.rate
         if frame.index == 0:
@@ -81,7 +81,7 @@ def _listened(model: Model, recording: Recording, cues: Sequence[Annotation]) ->
         if (latest := bisect_right(starts, time_s) - 1) != asked:
             asked = latest
             decoder.learn(Lesson("cue", cues[latest].label))
-        elif asked >= 0 and time_s > starts[asked] + NOTICED_S:
+        elif asked >= 0 and time_s > cues[asked].onset_s + NOTICED_S[1]:
             decoder.learn(Lesson("cue"))
     assert decoder.spotter
     decoder.spotter.prototypes.settle()

@@ -17,7 +17,7 @@ STRAY_AT_PACE, STRAY_AFTER_WAIT, STRAY_IF_HURRIED = 0.01, 0.1, 0.5
 """The odds that an utterance is no letter, if its presence is a half."""
 LEAST_DOUBT = 0.1
 HURRIED, SLOW = 0.6, 1.5
-"""Of the usual wait. Two utterances so close are seldom both letters, and one may hide in a wait."""
+"""Of the usual wait. Two so close are seldom both letters, and a slow wait may hide one."""
 OTHER_WORD = 0.02
 """The odds that a given word outside the letters is said in a message."""
 MISSED, MISSED_AT_END, MISSED_AT_PACE = 0.05, 0.005, 0.0005

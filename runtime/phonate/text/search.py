@@ -24,8 +24,8 @@ WITH_MISSED_LETTER = 40
 ENDINGS, READINGS = 60, 6
 BETTER_IN_CONTEXT = 30
 SPARE_SPACE = 0.02
-OBSCENE = 0.2
-"""An obscene word's odds are cut by this, and by the cube of each of its letters' scores."""
+OBSCENE, OBSCENE_IN_DOUBT, CLEAR = 0.2, 1e-5, 0.5
+"""An obscene word's odds are cut so, if each of its letters has such a score and if one has not."""
 
 
 class Reading(NamedTuple):
@@ -149,7 +149,7 @@ class Search:
         recent = [each.utterance for each in self.heard if each.stray < 1]
         pairs = list(zip(reversed(letters), reversed(recent), strict=False))
         scores = [utterance.scores[self._word_of[letter]] + 1e-3 for letter, utterance in pairs]
-        return OBSCENE * prod(scores) ** 3
+        return (OBSCENE if min(scores, default=0) > CLEAR else OBSCENE_IN_DOUBT) * prod(scores)
 
 
 def _add(beam: Beam, state: tuple[History, str], weight: float, shares: dict) -> None:

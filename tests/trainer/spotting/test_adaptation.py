@@ -206,6 +206,21 @@ def test_cues_mend_another_day_and_nothing_harms_the_same(wearer, model_path, cl
         assert wearer.right(calibrated(unchanged)[0], wearer.says(wearer.words * 2, 16)).all()
 
 
+def test_cues_count_though_they_are_late_and_the_band_has_moved_far(
+    wearer, model_path, cli, tmp_path
+):
+    day = wearer.says([*wearer.words * 2, "untaught"], 12, slip=0.55)
+    late = tuple(replace(cue, onset_s=cue.onset_s + 0.35) for cue in day.annotations)
+    write_bdf(replace(day, annotations=late), path := tmp_path / "cues.bdf")
+    told = cli("calibrate", model_path, path, "-o", new := tmp_path / "today.phonate").stderr
+    assert "no word 'untaught'" in " ".join(told.split())
+    tomorrow = wearer.says(wearer.words * 2, 13, slip=0.55)
+    before, after = (
+        wearer.right(Decoder.load(each), tomorrow).mean() for each in (model_path, new)
+    )
+    assert after > 0.9 > before
+
+
 def test_simulated_ecog_finds_the_next_days_baseline_by_itself(wearer, fitted, session):
     options = {"heard": True, "channels": 32, "difficulty": 0.5}
     model = fitted(session("ecog", trials=8, **options), "ecog-svm")

@@ -21,11 +21,8 @@ from phonate.schema import Between, SchemaError, build
 DAILY = "daily"
 """The label of a recording of everyday activity."""
 FEWEST_WORDS, FEWEST_TO_SPELL, MOST_WORDS = 2, 6, 64
-SUGGESTED = (
-    "alpha", "bravo", "charlie", "echo", "foxtrot", "hotel", "juliet", "mike", "november",
-    "space", "delete", "send", "next", "accept",
-)  # fmt: skip
-"""To spell with. A word that is named for a key keeps that meaning, if it is heard surely."""
+SUGGESTED = "coffee", "egg", "green", "leaf", "nut", "pizza", "tiger", "zoo", "gap", "speak"
+"""To spell with: the fewest that get a key to send with, and a quarter of an hour to record."""
 LONGEST_WORD, LONGEST_PHRASE, MOST_NAMES = 40, 200, 500
 
 

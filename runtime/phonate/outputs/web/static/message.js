@@ -1,6 +1,6 @@
 // The message that is being spelt, its layout, and the listener's view.
 
-const KEY_NAMES = { send: "send", delete: "take back", next: "another reading", accept: "accept the word" };
+const KEY_NAMES = { send: "send", delete: "take back", next: "other", accept: "accept" };
 
 const spells = (word) => state.layout?.letters.some(([its]) => its === word) || state.layout?.keys.some(([, its]) => its === word);
 
@@ -20,6 +20,7 @@ function showLayout(layout) {
 function showMessage(message) {
   const { text = "", final, sure, spoken, alternatives = [], prediction } = message ?? {};
   write($("message"), text);
+  $("message").scrollTop = $("message").scrollHeight;
   $("message").className = !final ? "growing" : sure ? "" : "unsure";
   const fate = spoken ? (sure ? "Sent." : "Sent, but unsure.") : sure ? "Not sent." : "Unsure, so not sent.";
   write($("fate"), final ? fate : text ? "" : "Spell with the words of the layout.");

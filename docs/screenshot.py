@@ -92,7 +92,7 @@ def photograph_serve(browser: Browser, folder: str) -> None:
     )
     for number, screen in enumerate(screens):
         sheet.paste(Image.open(io.BytesIO(screen)), (number * (PHONE["width"] + GAP), 0))
-    sheet.quantize(64).save(Path(__file__).with_name("serve.png"))
+    sheet.save(Path(__file__).with_name("serve.png"))
 
 
 def main() -> None:

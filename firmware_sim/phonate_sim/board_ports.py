@@ -245,6 +245,9 @@ class UdpLine(SocketLine):
             ) from error
 
     def has_host(self) -> bool:
+        if self._refused and sys.platform == "win32":  # a socket there may keep its error
+            self.unplug()
+            self.plug()
         assert self._socket
         if self._refused:
             self._refused = False

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 from importlib import import_module
 from pathlib import Path
 
@@ -18,9 +19,15 @@ V2 = Path(__file__).with_name("v2")
 FROZEN = json.loads((V2 / "interface.json").read_text())
 V3 = V2.with_name("v3")
 FROZEN_3 = json.loads((V3 / "interface.json").read_text())
+V4 = V2.with_name("v4")
+FROZEN_4 = json.loads((V4 / "interface.json").read_text())
 
 
-@pytest.mark.parametrize(("name", "then"), [*FROZEN["python"].items(), *FROZEN_3["python"].items()])
+def frozen(kind):
+    return [pair for each in (FROZEN, FROZEN_3, FROZEN_4) for pair in each[kind].items()]
+
+
+@pytest.mark.parametrize(("name", "then"), frozen("python"))
 def test_a_public_name_keeps_its_parameters(name, then):
     module, _, path = name.partition(":")
     found = import_module(module)
@@ -30,9 +37,7 @@ def test_a_public_name_keeps_its_parameters(name, then):
         assert list(inspect.signature(found).parameters)[: len(then)] == then
 
 
-@pytest.mark.parametrize(
-    ("name", "flags"), [*FROZEN["commands"].items(), *FROZEN_3["commands"].items()]
-)
+@pytest.mark.parametrize(("name", "flags"), frozen("commands"))
 def test_a_command_keeps_its_flags(name, flags):
     command = phonate.get_command(click.Context(phonate), name)
     assert set(flags) <= {flag for p in command.params for flag in p.opts}
@@ -62,7 +67,7 @@ def test_a_file_of_actions_is_still_read(cli):
     assert "only listed" in done.stderr
 
 
-@pytest.mark.parametrize("spec", FROZEN_3["sources"])
+@pytest.mark.parametrize("spec", FROZEN_3["sources"] + FROZEN_4["sources"])
 def test_a_source_keeps_its_options(spec):
     with open_source(spec) as source:
         assert len(next(item for item in source if isinstance(item, Block)).counts)
@@ -79,3 +84,10 @@ def test_stored_features_still_pack(cli, tmp_path):
 def test_a_recording_keeps_its_settings_and_that_it_was_cut():
     assert {c.settings for c in read_edf(V2 / "session.bdf").layout.channels} == {"srb2=off"}
     assert read_edf(V2 / "cut.bdf").cut
+
+
+def test_the_c_header_keeps_its_functions_and_fields_in_order():
+    header = (Path(__file__).parents[2] / "csrc" / "embed" / "phonate.h").read_text()
+    code = re.sub(r"/\*.*?\*/|#[^\n]*", "", header, flags=re.S)
+    now = (" ".join(each.split()) for each in re.findall(r"[^;{}]*;", code))
+    assert [then for then in FROZEN_4["c"] if then not in now] == []

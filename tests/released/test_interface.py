@@ -14,6 +14,7 @@ from phonate import Decoder
 from phonate.cli import phonate
 from phonate.recordings.edf import read_edf
 from phonate.sources import Block, open_source
+from phonate_sim.faults import KINDS
 
 V2 = Path(__file__).with_name("v2")
 FROZEN = json.loads((V2 / "interface.json").read_text())
@@ -71,6 +72,10 @@ def test_a_file_of_actions_is_still_read(cli):
 def test_a_source_keeps_its_options(spec):
     with open_source(spec) as source:
         assert len(next(item for item in source if isinstance(item, Block)).counts)
+
+
+def test_a_simulated_board_keeps_its_faults():
+    assert set(FROZEN_4["faults"]) <= KINDS.keys()
 
 
 def test_stored_features_still_pack(cli, tmp_path):

@@ -93,6 +93,8 @@ def measure_rest(
     # Levels may well have changed, which is what a calibration is for.
     limits = [Limits(still_s=h.most.still_s, railed_s=h.most.railed_s) for h in manifest.habits]
     habits = [ElectrodeProfile(most=most) for most in limits or [Limits()] * len(columns)]
+    if manifest.plan.reads_levels:  # whose stillness is judged against a strong effort
+        habits = list(manifest.habits) or habits
     watch = Watch(
         manifest.plan, source.layout, columns, habits, source.layout.scales[columns].tolist()
     )

@@ -25,6 +25,8 @@ WITH_LABELS: dict[str, Any] = {
     "drift": 0.0,
 }
 """A word whose label is known may move as far as it likes, and no fit to such words is astray."""
+LEVELS_OWN_VARIANCE = 5.0
+"""When envelope sensors are put back elsewhere, each word's levels change in a way of their own."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,8 @@ def _listened(model: Model, recording: Recording, cues: Sequence[Annotation]) ->
     spotting = model.manifest.spotting
     assert spotting
     adaptation = replace(spotting.adaptation, **WITH_LABELS)
+    if model.manifest.plan.reads_levels:
+        adaptation = replace(adaptation, own_variance=LEVELS_OWN_VARIANCE)
     decoder = Decoder(model.changed(spotting=replace(spotting, adaptation=adaptation)))
     starts, asked = [cue.onset_s + NOTICED_S[0] for cue in cues], -1
     for frame in replay(decoder, recording, step_s=STEP_S):

@@ -51,7 +51,7 @@ class Spotter:
             },
             "rule": rule_in_frames(rule),
             "tracking": asdict(spotting.tracking),
-            "weighing": asdict(spotting.weighing),
+            "weighing": asdict(spotting.weighing_after(learnt, words)),
             "thresholds": _thresholds(spotting),
             "classifier": classifier,
             "onsets": onsets,

@@ -109,6 +109,23 @@ class Spotting:
     adaptation: Adaptation = Adaptation()
     patience: Share = 0.5
     """At 0 a word is named as soon as it leads, and at 1 only once the classifier has voted."""
+    stale_vote: Annotated[float, Between(0, 100)] = 0.0
+    """Unless 0: once the stored words have moved so far, the classifier, which cannot, is mute."""
+
+    def weighing_after(self, learnt: "Learnt | None", words: int) -> Weighing:
+        stale = learnt and 0 < self.stale_vote < learnt.distance_moved(self, words)
+        return replace(self.weighing, vote=0) if stale else self.weighing
+
+    def for_levels(self) -> "Spotting":
+        """For envelope sensors. A few levels vary little within a recording, so another posture
+        lies many spreads away, and often nearer another word: a guess may move the means little."""
+        cautious = Adaptation(0.1, 0.03, most_own_variance=0.03, lone_share=0.05)
+        return replace(
+            self,
+            thresholds=replace(self.thresholds, distance=(1.2, 5.0), distance_cost=0.5),
+            adaptation=replace(cautious, surprising=0, drift=0),
+            stale_vote=0.7,
+        )
 
     def for_own_classifier(self) -> "Spotting":
         """The classifier names the words, and the prototypes gain a say as they learn the day."""
@@ -116,6 +133,7 @@ class Spotting:
             self,
             weighing=replace(self.weighing, vote=1.5, first_trust=0),
             thresholds=replace(self.thresholds, awaits_vote=True),
+            stale_vote=0,
         )
 
     def fits(self, plan: Plan, words: int) -> bool:

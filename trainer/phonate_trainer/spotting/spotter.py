@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phonate.errors import RecipeError
-from phonate.stages.spotting import Spotting, Thresholds
+from phonate.stages.spotting import Spotting
 from phonate_trainer.dataset.task import Task
 from phonate_trainer.dataset.timeline import Frames, Labels, Mask, covered
 from phonate_trainer.dataset.trials import REST, UNLISTED, listing
@@ -24,8 +24,6 @@ SEARCH_AGE = 70
 ACCURACY_POWER = 6
 """A stage that names 80% of held-out trials counts a quarter as much as one that names all."""
 DECIMALS = 3
-LEVEL_THRESHOLDS = Thresholds(distance=(1.2, 5.0), distance_cost=0.5)
-"""A few levels vary little within a recording, and so another posture lies many spreads away."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +36,7 @@ class FittedSpotter:
         ages, stages = self.embedding.ages, self.embedding.stages
         weights = np.array([max(stage.accuracy, 0.1) for stage in stages]) ** ACCURACY_POWER
         means = np.array([stage.means for stage in stages], float).round(DECIMALS).tolist()
-        return Spotting(
+        spotting = Spotting(
             settling_frames=SPOTTER_SETTLING,
             first_age=FIRST_AGE,
             age_step=AGE_STEP,
@@ -48,9 +46,9 @@ class FittedSpotter:
             stage_temperatures=tuple(round(stage.temperature, DECIMALS) for stage in stages),
             search_stage=int(np.abs(np.subtract(ages, SEARCH_AGE)).argmin()),
             means=tuple(tuple(map(tuple, stage)) for stage in means),
-            thresholds=LEVEL_THRESHOLDS if self.onsets.coarser.plan.reads_levels else Thresholds(),
             patience=patience,
         )
+        return spotting.for_levels() if self.onsets.coarser.plan.reads_levels else spotting
 
 
 def fit_spotter(

@@ -123,7 +123,7 @@ class Spotting:
         return replace(
             self,
             thresholds=replace(self.thresholds, distance=(1.2, 5.0), distance_cost=0.5),
-            adaptation=replace(cautious, surprising=0, drift=0),
+            adaptation=replace(cautious, surprising=0, fading=0, drift=0),
             stale_vote=0.7,
         )
 

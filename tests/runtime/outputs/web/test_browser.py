@@ -20,6 +20,7 @@ from phonate.outputs.web.page import Page
 from phonate.recordings.edf import read_edf
 from phonate.sources import open_source
 from phonate.stages.decision import Event, Utterance
+from phonate.text import Layout, Text
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -123,6 +124,27 @@ def test_the_chooser_outlasts_newer_words_and_teaches_the_one_that_it_names(phon
         expect(phone.locator("#word")).to_be_empty()
         expect(phone.locator("#said")).to_have_text("That was not what I meant.")
     assert lessons == [(1, MARKUP), (2, "yes"), (3, None)]
+
+
+def test_the_listener_keeps_the_last_spoken_message_and_never_sees_a_guess(phone, audit):
+    with Page(port=0) as page:
+        page.attach(open_source("sim:emg"), "run")
+        output = PageOutput(page, 500)
+        output.show_layout(Layout({"gap": " ", MARKUP: "abc"}, {"send": "go"}))
+        output.write_text(Text(1, "I need water", True, 0.97, spoken=True))
+        output.write_text(Text(2, "a cab", True, 0.4, ("a cat",)))
+        phone.goto(page.addresses[0])
+        expect(phone.locator("#layout dt")).to_have_text(["a b c", "space", "send"])
+        expect(phone.locator("#layout dd")).to_have_text([MARKUP, "gap", "go"])
+        expect(phone.locator("#message.unsure")).to_have_text("a cab")
+        expect(phone.locator("#fate")).to_have_text("Unsure, so not sent.")
+        audit()
+        phone.evaluate("location.hash = 'listener'")
+        expect(phone.locator("#said")).to_have_text("I need water")
+        expect(phone.locator("#doubt")).to_be_hidden()
+        output.write_text(Text(3, "a cab", True, 0.4, spoken=True))
+        expect(phone.locator("#doubt")).to_be_visible()
+        audit()
 
 
 def test_the_page_pauses_a_recording_and_redoes_a_word(phone, serving, tmp_path):

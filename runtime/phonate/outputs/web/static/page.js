@@ -118,7 +118,8 @@ function show(update) {
   if (state.run) showRun(state.run, state.delays, paused);
   else if (away) showState(RUN_STATES.waiting);
   else showState(paused ? "paused" : state.cues || state.take || state.mode === "record" ? "recording" : "board on", !paused);
-  showAbsence(away ? "The board is away. Switch it on, and phonate carries on by itself." : null, state.away_because ?? "");
+  const absence = state.link || state.away_because ? "The board is away. Switch it on, and phonate carries on by itself." : "Connecting to the board.";
+  showAbsence(away ? absence : null, state.away_because ?? "");
   for (const { text } of update.warnings) prepend($("warnings"), element("li", text));
   $("warned").hidden = !$("warnings").children.length;
 

@@ -57,8 +57,9 @@ def cautious_calibration(
 ) -> Calibration:
     """As `calibrate_on`, but it changes only what the rest clearly shows to have changed.
 
-    For muscles that is little. Their rest is the electrodes' noise and a posture, which say
-    nothing of the words, so only a gross change of gain is undone.
+    For a model that was taught to bear changes of gain, as for muscles, that is little. Their rest
+    is the electrodes' noise and a posture, which say nothing of the words, so only a gross change
+    of gain is undone.
     """
     baseline, plan = manifest.baseline, manifest.plan
     whole, gain, shift = (
@@ -67,12 +68,12 @@ def cautious_calibration(
     )
     if rest_moved(rest, baseline) < LEAST_MOVED:
         return Calibration(vector(gain), vector(shift))
-    recipe = manifest.provenance.get("recipe", {})
-    of_muscles = recipe.get("name") == "emg" or recipe.get("trials", {}).get("gain_jitter")
+    trials = manifest.provenance.get("recipe", {}).get("trials", {})
+    bears_gains = manifest.spotting or trials.get("gain_jitter")
     powers = np.zeros(rest.shape[1])
     for _, pool, span in plan.pool_spans():
         powers[span] = pool.log * (2 if pool.envelope == "energy" else 1)
-    if not (of_muscles and powers.any()):
+    if not (bears_gains and powers.any()):
         return whole
     logs = powers > 0
     octaves = np.median((np.median(rest, axis=0) - baseline.mean)[logs] / powers[logs])

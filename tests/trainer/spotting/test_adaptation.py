@@ -84,8 +84,7 @@ def test_a_corrected_mistake_soon_stops(wearer, model, tmp_path, meant):
         Decoder.load(path), wearer.says(["like up"] * 8 + ["down", "up", "yes"], 6)
     )
     *again, down, up, yes = [event.label for event in later]
-    assert (down, up, yes) == ("down", "up", "yes") and again.count("up") <= 1
-    assert again.count("down") >= 7 if meant else len(again) <= 1
+    assert (down, up, yes) == ("down", "up", "yes") and again == [meant] * 8 * bool(meant)
 
 
 def test_a_correction_that_cannot_be_taken_says_why(model):

@@ -105,13 +105,12 @@ bool phn_order_try(phn_spotter *s) {
     *graph->stage = (float)search->stage;
     if (!phn_graph_step(graph)) return false;
 
-    /* From the trained and the starting means, for those of today may have been fitted to a wrong order. */
+    /* From the trained means, for all others may have been fitted to a wrong order. */
     search->distances[tried] = FAR, search->nearest[tried] = 0;
     for (int32_t w = 0; w < p->n_words; w++) {
         if (search->label != PHN_UNKNOWN && search->label != w) continue;
-        const int32_t at = (search->stage * p->n_classes + w) * p->dims;
-        const float distance = least(mean_square_distance(graph->scores, p->trained + at, p->dims),
-                                     mean_square_distance(graph->scores, p->fit.start + at, p->dims));
+        const float *mean = p->trained + (search->stage * p->n_classes + w) * p->dims;
+        const float distance = mean_square_distance(graph->scores, mean, p->dims);
         if (distance < search->distances[tried])
             search->distances[tried] = distance, search->nearest[tried] = w;
     }

@@ -15,7 +15,7 @@ READY_TO_SEND = 30
 """With a send key, what is shown is what is sent. So a reading that could end here counts more."""
 NO_MESSAGE, ANOTHER_MOVEMENT = 1.0, 0.6
 """The odds that all the utterances are chance movements, and that one more of those follows."""
-SHARPENING = 0.5, 1.2
+SHARPENING = 0.55, 0.75
 """The weights' power, if no letter agrees with the decoder; and what it gains if all do. So a
 fluent reading of poor evidence is not sure."""
 
@@ -39,6 +39,11 @@ class Message:
     @property
     def prediction(self) -> str | None:
         return self._language.predict(self.reading.unfinished, history_of(self.reading.words))
+
+    @property
+    def chance_of_ending(self) -> float:
+        """Here, by the language model."""
+        return self._search.ended()[1] / self._search.total
 
     def hear(self, evidence: Evidence) -> None:
         if self._offered or len(self._search.heard) >= MOST_UNSETTLED:

@@ -53,6 +53,10 @@ class Search:
 
         self._before_last = self._beam, self.scale
 
+    @property
+    def total(self) -> float:
+        return sum(weight for weight, _ in self._beam.values())
+
     def hear(self, evidence: Evidence) -> None:
         if evidence.hurried and self.heard and not self.heard[-1].hurried:
             self._beam, self.scale = self._before_last

@@ -21,7 +21,8 @@ CLOCK_EVERY = 10
 """Frames. Of those between, only one with an utterance matters."""
 ACTIVE = 0.2
 """An utterance keeps a message open if it has this presence, or comes at the usual pace."""
-KEY_SCORE = 0.5
+KEY_ODDS, SEND_ODDS = 0.3, 10
+"""Before its score, of a key against a letter; for send, times the chance that the message ends."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class Speller:
         self._shown: tuple[str, str | None] = "", None
         self._now_s = self._active_s = 0.0
         self._newest = 0
+        self._last_word: str | None = None
 
     def push(self, frame: Frame) -> list[Text]:
         """Returns what has changed."""
@@ -79,13 +81,13 @@ class Speller:
 
     def _hear(self, utterance: Utterance) -> list[Text]:
         self._newest = utterance.id
-        evidence, word = self._listener.hear(utterance, not self._message), utterance.word
+        evidence = self._listener.hear(utterance, not self._message)
         if utterance.presence > ACTIVE or evidence.pace < SLOW or not self._message:
             self._active_s = self._now_s
         message = self._message = self._message or Message(
             self._language, self._listener.word_of, self._has_send
         )
-        key = self._keys.get(word) if word and utterance.scores[word] > KEY_SCORE else None
+        key = self._key_of(utterance, message)
         if key == "send":
             return self._end(sent=True)
         if key:
@@ -96,6 +98,16 @@ class Speller:
             return self._end(cut_short=True)
         predicted = message.prediction if "accept" in self.layout.keys else None
         return self._show(message.text, predicted and self._language.written(predicted))
+
+    def _key_of(self, utterance: Utterance, message: Message) -> str | None:
+        """A letter may be misheard as a key. So a doubtful key counts only if it is said again."""
+        word, before = utterance.word, self._last_word
+        self._last_word = word or before
+        if word is None or not (key := self._keys.get(word)):
+            return None
+        score = utterance.scores[word]
+        odds = SEND_ODDS * message.chance_of_ending if key == "send" else KEY_ODDS
+        return key if score * max(odds, word == before) > 1 - score else None
 
     def _show(self, text: str, prediction: str | None = None) -> list[Text]:
         before, self._shown = self._shown, (text, prediction)

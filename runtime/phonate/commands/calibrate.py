@@ -142,7 +142,7 @@ def by_words(model: "Model", recording: "Recording", cues: list["Annotation"]) -
     if learnt and learnt.order != tuple(range(len(learnt.order))):
         note(f"By the words heard, {describe_order(learnt.order, names)}.")
     how = " Each half was tested on what the other half taught."
-    better = report(len(cues), result.errors_before, result.errors_after, how)
+    better = report(len(cues), result.errors_before, result.errors_after, how, slack=1)
     return result.model if better else model
 
 
@@ -173,9 +173,10 @@ def by_rest(
     return calibrated
 
 
-def report(words: int, before: int, after: int, how: str = "") -> bool:
-    """Returns whether the calibration is to be kept."""
+def report(words: int, before: int, after: int, how: str = "", slack: int = 0) -> bool:
+    """Returns whether the calibration is to be kept. Half of the words teach less than all will,
+    so a test on halves has some slack."""
     note(f"Errors in {words} words: {before} before, {after} after.{how}")
-    if after > before:
+    if after > before + slack:
         note("Calibrating would not help, so the model stays as it was.")
-    return after <= before
+    return after <= before + slack

@@ -21,7 +21,7 @@ CLOCK_EVERY = 10
 """Frames. Of those between, only one with an utterance matters."""
 ACTIVE = 0.2
 """An utterance keeps a message open if it has this presence, or comes at the usual pace."""
-KEY_ODDS, SEND_ODDS = 0.3, 10
+KEY_ODDS, SEND_ODDS = 0.1, 3
 """Before its score, of a key against a letter; for send, times the chance that the message ends."""
 
 

@@ -42,7 +42,8 @@ static int32_t draw_pools(phn_pool *pools, bool only_levels) {
     const int32_t count = between(1, MOST);
     for (phn_pool *p = pools; p < pools + count; p++) {
         p->envelope = only_levels ? PHN_LEVEL : (phn_envelope)between(PHN_ENERGY, PHN_LEVEL);
-        p->knee = between(0, (1 << 30) - 1) >> between(0, 30);
+        p->knee = between(0, (1 << 30) - 1);
+        p->knee >>= between(0, 30); /* apart, as C may draw two operands in either order */
         p->windows = between(1, 3), p->step = between(1, 4), p->lag = between(0, 3);
         p->length = between(0, 7) ? between(1, 5) : 500;
         p->log = p->envelope != PHN_SIGNED && p->envelope != PHN_WAVEFORM && between(0, 1);

@@ -96,7 +96,9 @@ class Message:
         confidence = (weights[self.text] / total) ** power / sum(
             (each / total) ** power for each in rivals
         )
-        return float(confidence), [text for text in ranked if text and text != self.text][:3]
+        others = [text for text in ranked if text and text != self.text]
+        decent = [text for text in others if not any(map(self._language.is_obscene, text.split()))]
+        return float(confidence), decent[:3]
 
     def lessons(self) -> list[tuple[Evidence, str]]:
         """Each utterance that surely stood for a letter of the text, with that letter's word."""

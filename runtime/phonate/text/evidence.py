@@ -16,6 +16,8 @@ SOFTENING, EVEN_SHARE = 0.9, 0.015
 STRAY_AT_PACE, STRAY_AFTER_WAIT, STRAY_IF_HURRIED = 0.01, 0.1, 0.5
 """The odds that an utterance is no letter, if its presence is a half."""
 LEAST_DOUBT = 0.1
+FAINT = 0.2
+"""An utterance of less presence sets no pace, and is activity only if it keeps the usual one."""
 HURRIED, SLOW = 0.6, 1.5
 """Of the usual wait. Two so close are seldom both letters, and a slow wait may hide one."""
 OTHER_WORD = 0.02
@@ -69,9 +71,13 @@ class Listener:
         self.word_of = {c: word for word, letters in layout.letters.items() for c in letters}
         self._layout, self._letters = layout, layout.alphabet + SPACE
         self._waits = deque([USUAL_WAIT_S], WAITS)
-        self._last_onset: float | None = None
+        self._last: Utterance | None = None
         self._confusions: dict[str, NDArray[np.float64]] = {}
         """By the word that was meant: the sum of its utterances' scores."""
+
+    @property
+    def usual_wait_s(self) -> float:
+        return median(self._waits)
 
     def hear(self, utterance: Utterance, first: bool) -> Evidence:
         """`first` of its message."""
@@ -84,7 +90,7 @@ class Listener:
             odds[word] = (ASSUMED_CLEAR * odds[word] + alike) / (ASSUMED_CLEAR + seen.sum())
         others = sum(each for word, each in odds.items() if word not in self._layout.letters)
         letters = np.array([odds[self.word_of[letter]] for letter in self._letters])
-        pace = self._pace(utterance.onset, first)
+        pace = self._pace(utterance, first)
         return Evidence(utterance, letters, shares, OTHER_WORD * others, pace, pace < HURRIED)
 
     def note(self, meant: Sequence[tuple[Evidence, str]]) -> None:
@@ -95,9 +101,11 @@ class Listener:
         for evidence, word in meant:
             confusions[word] = confusions.get(word, 0) + evidence.words
 
-    def _pace(self, onset: float, first: bool) -> float:
-        last, self._last_onset = self._last_onset, onset
+    def _pace(self, utterance: Utterance, first: bool) -> float:
+        last, self._last = self._last, utterance
         if first or last is None:
             return np.inf
-        self._waits.append(onset - last)
-        return (onset - last) / median(self._waits)
+        wait_s = max(utterance.onset - last.onset, 0.01)
+        if min(last.presence, utterance.presence) >= FAINT:
+            self._waits.append(wait_s)
+        return wait_s / self.usual_wait_s

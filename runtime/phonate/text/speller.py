@@ -7,7 +7,7 @@ from phonate.decoder import Frame
 from phonate.signals import FRAMES_PER_SECOND
 from phonate.stages.decision import Utterance
 from phonate.stages.prototypes import RECENT
-from phonate.text.evidence import SLOW, Listener
+from phonate.text.evidence import FAINT, HURRIED, SLOW, Listener
 from phonate.text.language import Language
 from phonate.text.layout import Layout
 from phonate.text.message import Message
@@ -19,8 +19,8 @@ LONGEST_MESSAGE = 500
 """Characters. Without a send key a message ends there, unspoken; with one it stops growing."""
 CLOCK_EVERY = 10
 """Frames. Of those between, only one with an utterance matters."""
-ACTIVE = 0.2
-"""An utterance keeps a message open if it has this presence, or comes at the usual pace."""
+MOST_FAINT = 3
+"""Faint utterances in a row. A restless signal makes them without end, so any more are ignored."""
 KEY_ODDS, SEND_ODDS = 0.1, 3
 """Before its score, of a key against a letter; for send, times the chance that the message ends."""
 
@@ -54,7 +54,7 @@ class Speller:
         self._message: Message | None = None
         self._shown: tuple[str, str | None] = "", None
         self._now_s = self._active_s = 0.0
-        self._newest = 0
+        self._newest = self._faint = 0
         self._last_word: str | None = None
 
     def push(self, frame: Frame) -> list[Text]:
@@ -67,7 +67,7 @@ class Speller:
         if not frame.valid:  # the person may be spelling on, unheard
             self._active_s += CLOCK_EVERY / FRAMES_PER_SECOND
             return []
-        under_way = sum(frame.scores[word] for word in self.layout.letters) > ACTIVE / 2
+        under_way = sum(frame.scores[word] for word in self.layout.letters) > FAINT / 2
         if self._now_s - self._active_s < PAUSE_S or under_way:
             return []
         if not self._has_send:
@@ -81,9 +81,15 @@ class Speller:
 
     def _hear(self, utterance: Utterance) -> list[Text]:
         self._newest = utterance.id
+        self._faint = self._faint + 1 if utterance.presence < FAINT else 0
+        if self._faint > MOST_FAINT:
+            return []
         evidence = self._listener.hear(utterance, not self._message)
-        if utterance.presence > ACTIVE or evidence.pace < SLOW or not self._message:
+        if not self._faint or not self._message:
             self._active_s = self._now_s
+        elif HURRIED < evidence.pace < SLOW:  # it may be a letter, so wait for one more
+            beat_s = min(SLOW * self._listener.usual_wait_s, PAUSE_S)
+            self._active_s = max(self._active_s, self._now_s + beat_s - PAUSE_S)
         message = self._message = self._message or Message(
             self._language, self._listener.word_of, self._has_send
         )

@@ -35,13 +35,13 @@ class Writer:
             self.push(self.frame(valid=valid))
         return self
 
-    def say(self, scores, presence=0.99):
+    def say(self, scores, presence=0.99, after_s=2):
         """A word, or the scores of the likeliest words."""
         scores = {scores: 1} if isinstance(scores, str) else scores
         scores = {word: scores.get(word, 1e-5) for word in self.words}
         best, self.count = max(scores, key=scores.get), self.count + 1
         fired = best if scores[best] > 0.6 and presence > 0.5 else None
-        self.wait(1.99)
+        self.wait(after_s - 0.01)
         self.push(self.frame(Utterance(self.count, self.index / 100 - 1, presence, scores, fired)))
         return self
 

@@ -100,6 +100,15 @@ def test_a_word_outside_the_layout_is_no_letter(writer):
     assert [final.text for final in person.finals] == ["It hurts"]
 
 
+def test_a_restless_signal_neither_lengthens_a_message_nor_holds_it_open(writer):
+    person = writer()
+    for text in "thank you", "good night":
+        person.spell(text)
+        for word in "xqekr":
+            person.say(word, presence=0.01, after_s=1)
+    assert [final.text for final in person.finals] == ["Thank you", "Good night"]
+
+
 def test_a_lost_signal_does_not_end_a_message(writer):
     assert not writer().spell("do not").wait(30, valid=False).finals
 

@@ -41,7 +41,9 @@ def pause_of(recording: Recording, seconds: float) -> Clip:
     length = max(round(QUIET_S * recording.layout.rate_hz), 3)
     every = range(0, len(recording.counts) - length + 1, length)
     starts = [at for at in every if _is_whole(recording, at, at + length)] or [0]
-    swings = [np.diff(recording.counts[at : at + length], axis=0).std(axis=0) for at in starts]
+    # Mirrored, a slow wave would come back again and again, and be taken for a movement.
+    moments = (recording.counts[at : at + length] for at in starts)
+    swings = [np.diff(each, axis=0).std(axis=0) * each.std(axis=0) for each in moments]
     start = starts[np.log1p(swings).sum(axis=1).argsort()[int(QUIET_SHARE * len(starts))]]
     wanted = round(seconds * recording.layout.rate_hz)
     return Clip(

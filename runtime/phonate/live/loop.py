@@ -14,6 +14,7 @@ from phonate.live.lessons import Lessons
 from phonate.live.run_warnings import Monitor
 from phonate.live.timing import Timing
 from phonate.outputs import Output, Progress
+from phonate.recordings import growing_bdf
 from phonate.recordings.recording import EVENT_PREFIX
 from phonate.signals import FRAMES_PER_SECOND, Counts, frame_end
 from phonate.sources import Source
@@ -250,6 +251,8 @@ class Loop:
             self._record_gap(until=position)
             self._position += len(counts)
             if self._recorder:
+                if not self.source.live and isinstance(self._recorder, growing_bdf.Recorder):
+                    self._recorder.wait_for_room()
                 self._recorder.write(counts)
             for output in self._outputs:
                 if output.every_sample:

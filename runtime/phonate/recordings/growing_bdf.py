@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections import deque
 from contextlib import suppress
 from dataclasses import replace
@@ -89,6 +90,11 @@ class Recorder:
         else:
             self.dropped_samples += len(counts)
         self.samples += len(counts)
+
+    def wait_for_room(self) -> None:
+        """For a writer that is in no hurry, such as a replay, which would outrun any disk."""
+        while self._queued - self._taken >= self._room > 0:
+            time.sleep(POLL_S / 10)
 
     def gap(self, samples: int) -> None:
         self.samples += samples

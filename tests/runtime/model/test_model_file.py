@@ -57,7 +57,7 @@ def test_saving_loses_nothing_and_leaves_nothing_behind(model, tmp_path):
 @pytest.mark.parametrize(
     ("key", "value", "reason"),
     [
-        ("format", 4, "format 4.*Upgrade phonate"),
+        ("format", 5, "format 5.*Upgrade phonate"),
         ("format", None, "no format version"),
         ("rate", [250, 0], "rate.1"),
         ("labels", ["rest", "loud", "more"], "does not match its labels"),

@@ -51,7 +51,7 @@ def test_trials_are_placed_by_the_persons_onset_and_not_by_the_cue(study):
 
 
 @pytest.mark.parametrize("kind", ["svm", "forest", "cnn"])
-def test_an_utterance_gives_one_event_brief_or_held_and_a_twitch_gives_none(
+def test_an_utterance_gives_one_event_within_0_19_to_0_9_s_and_a_twitch_gives_none(
     study, kind, monkeypatch
 ):
     monkeypatch.setattr("phonate_trainer.cnn.on_features.STEPS", 100)
@@ -62,7 +62,8 @@ def test_an_utterance_gives_one_event_brief_or_held_and_a_twitch_gives_none(
     events = said(model, test)
     assert [event.label for event in events] == words
     delays_s = [event.time for event in events] - onsets_s
-    assert delays_s.min() > 0.2 and delays_s.max() < 0.9
+    # The first stage is 0.25 s after the onset as it is found, which may be 0.06 s early.
+    assert delays_s.min() > 0.19 and delays_s.max() < 0.9
     assert said(model, person(words, 2, lengths_s=(0.05,))[0]) == []
 
 

@@ -154,8 +154,8 @@ static bool is_rare(const phn_loop *loop, const phn_graph *graph) {
  * sooner. From then on, the read either waits or is repeated. False if the graph fails. */
 static bool prepare(phn_loop *loop, const phn_clock *clock, int port, bool *ready) {
     const phn_counters *counters = counters_of(loop);
-    const int64_t frame_ns =
-        due_ns(clock, counters->samples + phn_kernel_wanted(loop->decoder->kernel));
+    /* By the clock's own count: a decoder may have heard other streams before this one. */
+    const int64_t frame_ns = due_ns(clock, clock->samples + phn_kernel_wanted(loop->decoder->kernel));
     const int64_t left_ns = frame_ns - now_ns();
     if (!clock->running || clock->resyncing || left_ns < -PATIENCE_NS) {
         *ready = loop->spin && await_bytes(port, loop->idle_ns);

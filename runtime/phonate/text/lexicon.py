@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 UNLISTED = 0.004
 """The share of words that no list holds."""
-CACHED_PREFIXES = 4096
+CACHED_PREFIXES = 1024
 LAST = chr(0x10FFFF)
 
 

@@ -79,8 +79,8 @@ class Message:
         if word := self.prediction:
             self._settle(Reading((*self.reading.words, word)))
 
-    def end(self, as_shown: bool) -> tuple[float, list[str]]:
-        """Returns the chance that the text is what was meant, and the likeliest other texts."""
+    def end(self, as_shown: bool) -> tuple[float, list[str], list[tuple[Evidence, str]]]:
+        """Returns the chance that the text was meant, the likeliest others, and its lessons."""
         readings, total = self._search.ended(MISSED_AT_END)
         weights: dict[str, float] = defaultdict(float)
         for reading, weight in sorted(readings.items(), key=lambda item: -item[1])[: 4 * READINGS]:
@@ -91,16 +91,17 @@ class Message:
         rivals = [*weights.values(), max(total - sum(weights.values()), 0)]
         if not self._settled:
             rivals.append(exp(min(self._by_chance - self._search.scale, 100)))
-        agreed = sum(each.utterance.scores[word] for each, word in self.lessons())
+        lessons = self._lessons()
+        agreed = sum(each.utterance.scores[word] for each, word in lessons)
         power = SHARPENING[0] + SHARPENING[1] * agreed / max(len(self._letters_of(self.reading)), 1)
         confidence = (weights[self.text] / total) ** power / sum(
             (each / total) ** power for each in rivals
         )
         others = [text for text in ranked if text and text != self.text]
         decent = [text for text in others if not any(map(self._language.is_obscene, text.split()))]
-        return float(confidence), decent[:3]
+        return float(confidence), decent[:3], lessons
 
-    def lessons(self) -> list[tuple[Evidence, str]]:
+    def _lessons(self) -> list[tuple[Evidence, str]]:
         """Each utterance that surely stood for a letter of the text, with that letter's word."""
         pairs = zip(self._utterances(), self._letters_of(self.reading), strict=True)
         return [(utterance, self._word_of[letter]) for utterance, letter in pairs if utterance]

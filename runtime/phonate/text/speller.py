@@ -122,13 +122,12 @@ class Speller:
     def _end(self, sent: bool = False, cut_short: bool = False) -> list[Text]:
         message, self._message = self._message, None
         assert message
-        confidence, alternatives = message.end(as_shown=sent)
+        confidence, alternatives, lessons = message.end(as_shown=sent)
         if not message.text:
             return self._show("")
         if cut_short:  # as likely as not, more was to come
             confidence /= 2
         spoken = self.may_speak and (sent or confidence >= SURE)
-        lessons = message.lessons()
         if confidence > PLAUSIBLE:
             self._listener.note(lessons)
         for evidence, word in lessons if spoken else ():
